@@ -1,0 +1,159 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// tempPrefix starts the name of an unfinished file.
+const tempPrefix = ".bkifd-tmp-"
+
+// fileSink writes a temporary file beside the target and renames it.
+type fileSink struct {
+	url     string
+	target  string // url with symbolic links followed.
+	durable bool
+	temp    *os.File
+	made    []string // Folders made for this file, outermost first.
+}
+
+func (s fileStore) Create(ctx context.Context, url string) (Writer, error) {
+	f := &fileSink{url: url, target: url, durable: !isUnder(s.noSyncUnder, url)}
+	if err := f.start(); err != nil {
+		f.discard()
+		return nil, err
+	}
+	return guard(ctx, f), nil
+}
+
+func (f *fileSink) start() error {
+	old, err := os.Stat(f.url)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return f.wrap(f.makeTemp())
+	case err != nil:
+		return f.wrap(err)
+	case old.IsDir():
+		return folderError(f.url)
+	case !old.Mode().IsRegular():
+		return fmt.Errorf("cannot write %s: it is a pipe or a device; name a regular file", f.url)
+	}
+	if f.target, err = filepath.EvalSymlinks(f.url); err != nil {
+		return f.wrap(err)
+	}
+	if err := f.makeTemp(); err != nil {
+		return f.wrap(err)
+	}
+	// A private file stays private. File systems without modes refuse this.
+	_ = f.temp.Chmod(old.Mode().Perm())
+	return nil
+}
+
+// makeTemp tries several times, because another writer that aborts removes
+// the empty folders that it made.
+func (f *fileSink) makeTemp() (err error) {
+	folder := filepath.Dir(f.target)
+	for range 20 {
+		if err = f.makeFolder(folder); err == nil {
+			f.temp, err = os.OpenFile(filepath.Join(folder, tempPrefix+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+	}
+	return err
+}
+
+func (f *fileSink) makeFolder(folder string) error {
+	parent := filepath.Dir(folder)
+	if _, err := os.Stat(folder); !errors.Is(err, fs.ErrNotExist) || parent == folder {
+		return err
+	}
+	if err := f.makeFolder(parent); err != nil {
+		return err
+	}
+	err := os.Mkdir(folder, 0o777)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err == nil {
+		f.made = append(f.made, folder)
+	}
+	return err
+}
+
+func (f *fileSink) write(p []byte) (int, error) {
+	n, err := f.temp.Write(p)
+	return n, f.wrap(err)
+}
+
+// probe catches a name that is too long, which shows only once its folder exists.
+func (f *fileSink) probe() error {
+	if _, err := os.Lstat(f.target); !errors.Is(err, fs.ErrNotExist) {
+		return f.wrap(err)
+	}
+	return nil
+}
+
+func (f *fileSink) commit() error {
+	if f.durable {
+		if err := f.temp.Sync(); err != nil {
+			return f.wrap(err)
+		}
+	}
+	if err := f.temp.Close(); err != nil {
+		return f.wrap(err)
+	}
+	if err := os.Rename(f.temp.Name(), f.target); err != nil {
+		return f.wrap(err)
+	}
+	if f.durable {
+		for _, name := range append(f.made, f.target) {
+			syncFolder(filepath.Dir(name))
+		}
+	}
+	return nil
+}
+
+// discard has nobody to report to. A folder that is now in use stays.
+func (f *fileSink) discard() {
+	if f.temp != nil {
+		_ = f.temp.Close()
+		_ = os.Remove(f.temp.Name())
+	}
+	for _, folder := range slices.Backward(f.made) {
+		_ = os.Remove(folder)
+	}
+}
+
+func (f *fileSink) wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fileError("write", f.url, err)
+}
+
+// syncFolder makes new names survive a power cut. Some file systems cannot,
+// and the file is published by now, so a failure is not an error.
+func syncFolder(name string) {
+	if folder, err := os.Open(name); err == nil {
+		_ = folder.Sync()
+		_ = folder.Close()
+	}
+}
+
+func isUnder(folder, name string) bool {
+	if folder == "" {
+		return false
+	}
+	folder, folderErr := filepath.Abs(folder)
+	name, nameErr := filepath.Abs(name)
+	rel, relErr := filepath.Rel(folder, name)
+	return errors.Join(folderErr, nameErr, relErr) == nil && filepath.IsLocal(rel)
+}

@@ -1,0 +1,73 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"path/filepath"
+	"regexp"
+	"strings"
+)
+
+const s3Scheme = "s3://"
+
+var schemePattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
+
+// Join appends names to a local folder or an S3 prefix.
+func Join(folder string, names ...string) string {
+	if !isS3(folder) {
+		return filepath.Join(folder, filepath.Join(names...))
+	}
+	// The prefix is not cleaned: in a key, ".." and "//" are ordinary text.
+	rest := strings.TrimPrefix(path.Join(names...), "/")
+	if rest == "" {
+		return folder
+	}
+	return strings.TrimSuffix(folder, "/") + "/" + rest
+}
+
+// Absolute returns a form of url that does not depend on the working folder.
+func Absolute(url string) (string, error) {
+	if err := checkURL(url); err != nil {
+		return "", err
+	}
+	if isS3(url) {
+		return url, nil
+	}
+	abs, err := filepath.Abs(url)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", url, err)
+	}
+	return abs, nil
+}
+
+func isS3(url string) bool { return strings.HasPrefix(url, s3Scheme) }
+
+// splitS3 takes the key literally: nothing in it is percent-decoded.
+func splitS3(url string) (bucket, key string) {
+	bucket, key, _ = strings.Cut(strings.TrimPrefix(url, s3Scheme), "/")
+	return bucket, key
+}
+
+// checkURL does not quote a URL that it refuses, which may hold a password or
+// a signature.
+func checkURL(url string) error {
+	if url == "" {
+		return errors.New("the path is empty; give a local path or s3://bucket/key")
+	}
+	if isS3(url) {
+		switch bucket, _ := splitS3(url); {
+		case bucket == "":
+			return fmt.Errorf("%s names no bucket; write s3://bucket/key", url)
+		case strings.ContainsAny(bucket, ":@"):
+			return errors.New("an s3:// URL takes no keys or port; write s3://bucket/key, " +
+				"and set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and --s3-endpoint")
+		}
+		return nil
+	}
+	if scheme := schemePattern.FindString(url); scheme != "" {
+		return fmt.Errorf("%s URLs are not supported; give a local path or s3://bucket/key "+
+			"(with --s3-endpoint for an S3-compatible service)", scheme)
+	}
+	return nil
+}
