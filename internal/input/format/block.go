@@ -1,0 +1,71 @@
+package format
+
+// BlockBytes is about how much input makes one block.
+const BlockBytes = 1 << 20
+
+// Block is some consecutive whole rows.
+type Block struct {
+	Rows int
+	// Dense holds Rows × Layout.Width values by row, for dense formats.
+	Dense []float64
+	// Start, Index and Value hold the rows of sparse formats in CSR form, with
+	// len(Start) == Rows+1. Indices are in input order, and may repeat in a row.
+	Start []int32
+	Index []int32
+	Value []float64
+
+	ids    []byte
+	idEnds []int
+}
+
+// ID returns the ID of row i of a keyed format. It aliases the block.
+func (b *Block) ID(i int) []byte {
+	start := 0
+	if i > 0 {
+		start = b.idEnds[i-1]
+	}
+	return b.ids[start:b.idEnds[i]:b.idEnds[i]]
+}
+
+// Reset empties the block and keeps its memory.
+func (b *Block) Reset() {
+	*b = Block{
+		Dense: b.Dense[:0], Start: b.Start[:0], Index: b.Index[:0], Value: b.Value[:0],
+		ids: b.ids[:0], idEnds: b.idEnds[:0],
+	}
+}
+
+// EndSparseRow makes a row of the entries appended since the last one.
+func (b *Block) EndSparseRow() {
+	if b.Rows == 0 {
+		b.Start = append(b.Start[:0], 0)
+	}
+	b.Start = append(b.Start, int32(len(b.Index)))
+	b.Rows++
+}
+
+// EndKeyedRow is EndSparseRow for a row with an ID, which it copies.
+func (b *Block) EndKeyedRow(id []byte) {
+	b.ids = append(b.ids, id...)
+	b.idEnds = append(b.idEnds, len(b.ids))
+	b.EndSparseRow()
+}
+
+// Output is where a decoder puts its rows.
+type Output struct {
+	Block  Block
+	Labels Dictionary
+	// Deliver hands on a block that has rows, and may swap its memory for
+	// another's. The object has been consumed up to offset.
+	Deliver func(block *Block, offset int64) error
+}
+
+// Flush delivers the rows in Block, if there are any, and empties it.
+func (o *Output) Flush(offset int64) error {
+	if o.Block.Rows == 0 {
+		return nil
+	}
+	err := o.Deliver(&o.Block, offset)
+	o.Block.Reset()
+	return err
+}

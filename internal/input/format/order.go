@@ -1,0 +1,74 @@
+package format
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Order returns the columns of the model of a sparse format, given every label
+// that any shard saw, in any order and with any repeats. For triplets they are
+// those labels in natural order; for LIBSVM, every index from the job's base
+// (0 if it occurs, otherwise 1) to the largest.
+func (l Layout) Order(seen []string) (columns []string, err error) {
+	switch l.Format {
+	case Triplets:
+		columns = slices.Clone(seen)
+		slices.SortFunc(columns, compareNatural)
+		return slices.Compact(columns), nil
+	case LIBSVM:
+		return indexRange(seen)
+	}
+	return nil, fmt.Errorf("the columns of %s input are fixed, not ordered by label", l.Format)
+}
+
+func indexRange(seen []string) ([]string, error) {
+	base, largest := 1, 0
+	for _, label := range seen {
+		index, err := strconv.Atoi(label)
+		if err != nil || index < 0 || index > MaxColumns {
+			return nil, fmt.Errorf("LIBSVM index %s is not between 0 and the limit, %d; renumber the features", label, MaxColumns)
+		}
+		base, largest = min(base, index), max(largest, index)
+	}
+	return Numbered(base, largest-base+1), nil
+}
+
+// compareNatural compares runs of digits by value and all else by byte. Labels
+// that differ only in leading zeros are then ordered by their bytes.
+func compareNatural(a, b string) int {
+	x, y := a, b
+	for x != "" && y != "" {
+		var order int
+		if isDigit(x[0]) && isDigit(y[0]) {
+			var m, n string
+			m, x = cutNumber(x)
+			n, y = cutNumber(y)
+			order = cmp.Or(cmp.Compare(len(m), len(n)), strings.Compare(m, n))
+		} else {
+			order = cmp.Compare(x[0], y[0])
+			x, y = x[1:], y[1:]
+		}
+		if order != 0 {
+			return order
+		}
+	}
+	return cmp.Or(cmp.Compare(len(x), len(y)), strings.Compare(a, b))
+}
+
+// cutNumber splits off the leading digits of s, less their leading zeros.
+func cutNumber(s string) (digits, rest string) {
+	start := 0
+	for start < len(s) && s[start] == '0' {
+		start++
+	}
+	end := start
+	for end < len(s) && isDigit(s[end]) {
+		end++
+	}
+	return s[start:end], s[end:]
+}
+
+func isDigit(c byte) bool { return c-'0' <= 9 }

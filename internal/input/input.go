@@ -1,0 +1,83 @@
+// Package input turns the objects of a job into blocks of matrix rows.
+//
+// Detect decides once, from bounded samples, how to read all of the objects.
+// Dataset.Split cuts them into shards, and Open reads one. Every row belongs to
+// exactly one shard, wherever the cuts fall. Dataset, Layout and Shard survive
+// JSON, and a worker needs only the last two.
+//
+// Each format is a sub-package with a planner and a decoder, listed in codecs.
+package input
+
+import (
+	"github.com/bkifd/bkifd/internal/input/format"
+	"github.com/bkifd/bkifd/pkg/shard"
+)
+
+type (
+	// Layout says how to read any object of a job.
+	Layout = format.Layout
+	// Source is one object and what is particular to it.
+	Source = format.Source
+	// Part is a byte range of a source.
+	Part = format.Part
+	// Shard is the input of one task.
+	Shard = format.Shard
+	// Block is some consecutive whole rows.
+	Block = format.Block
+)
+
+// Options are the user's say in detection.
+type Options struct {
+	// Format is one of Formats, or "" to detect it.
+	Format string `json:"format,omitempty"`
+}
+
+// Formats lists the values of Options.Format.
+func Formats() []string {
+	return []string{format.Triplets, format.Dense, format.LIBSVM, format.NPY}
+}
+
+// Dataset is the input of a job, as detected.
+type Dataset struct {
+	Layout Layout `json:"layout"`
+	// Columns are the unique labels of a dense format, in order; nil if sparse.
+	Columns []string `json:"columns,omitempty"`
+	// Sources has one entry for each object, in the order given.
+	Sources []Source `json:"sources"`
+	// Notices are decisions that the user should hear of.
+	Notices []string `json:"notices,omitempty"`
+	// WidthHint is a lower bound on the model's columns, exact if dense.
+	WidthHint int `json:"width_hint"`
+	// RowLimit is an upper bound on the rows, exact for .npy and where the
+	// samples were the whole input.
+	RowLimit int64 `json:"row_limit"`
+}
+
+// Bytes returns the length of the data, without headers: the sum of the
+// lengths of the shards of any split.
+func (d *Dataset) Bytes() int64 {
+	var total int64
+	for _, source := range d.Sources {
+		total += source.Bytes()
+	}
+	return total
+}
+
+// Split cuts the sources, in order, into at most n shards of near-equal length.
+// A shard may turn out to hold no row.
+func (d *Dataset) Split(n int) []Shard {
+	sizes := make([]int64, len(d.Sources))
+	for i, source := range d.Sources {
+		sizes[i] = source.Bytes()
+	}
+	cuts := shard.Split(sizes, n)
+	shards := make([]Shard, len(cuts))
+	for i, ranges := range cuts {
+		for _, r := range ranges {
+			source := d.Sources[r.Object]
+			part := Part{Source: source, Start: source.DataStart + r.Start, End: source.DataStart + r.End}
+			shards[i].Parts = append(shards[i].Parts, part)
+		}
+	}
+	return shards
+}
