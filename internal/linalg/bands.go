@@ -1,0 +1,61 @@
+package linalg
+
+const (
+	// bandRows is the least height of a band: that many rows of a hundred or so
+	// float32 columns stay in the L2 cache.
+	bandRows = 2048
+	// bandDensity is the least mean number of entries in a band's column. It
+	// bounds the cost, in time and memory, of each band's pass over all columns.
+	bandDensity = 4
+)
+
+// transposeBands cuts a into bands of rows and returns the transpose of each.
+// Aᵀ·y is then a sum of ordinary products, each of which reads a part of y that
+// stays in cache and keeps its output row in registers.
+func (a CSR[T]) transposeBands() []CSR[T] {
+	count := max(1, min(a.Rows/bandRows, a.entries(0, a.Rows)/bandDensity/a.Cols))
+	index, value := aligned[int32](a.entries(0, a.Rows)), aligned[T](a.entries(0, a.Rows))
+	bands := make([]CSR[T], count)
+	Parallel(count, func(n int) {
+		top, bottom := n*a.Rows/count, (n+1)*a.Rows/count
+		from, to := a.entries(0, top), a.entries(0, bottom)
+		bands[n] = a.transposeRows(top, bottom, index[from:to], value[from:to])
+	})
+	return bands
+}
+
+// transposeRows sorts rows [top, bottom) by column into index and value.
+func (a CSR[T]) transposeRows(top, bottom int, index []int32, value []T) CSR[T] {
+	// next[j] is where column j's next entry goes. It ends as the start of
+	// column j+1, which is its place in start.
+	start := make([]int32, a.Cols+1)
+	next := start[1:]
+	for _, j := range a.Index[a.RowStart[top]:a.RowStart[bottom]] {
+		next[j]++
+	}
+	var total int32
+	for j, count := range next {
+		next[j] = total
+		total += count
+	}
+	var row int32
+	for i := top; i < bottom; i++ {
+		from, to := a.RowStart[i], a.RowStart[i+1]
+		placeRow(row, a.Index[from:to], a.Value[from:to], next, index, value)
+		row++
+	}
+	return CSR[T]{Rows: a.Cols, Cols: bottom - top, RowStart: start, Index: index, Value: value}
+}
+
+// placeRow appends each entry of a row to its column. Inlined, its loop would
+// run short of registers.
+//
+//go:noinline
+func placeRow[T Float](row int32, columns []int32, values []T, next, index []int32, value []T) {
+	values, value = values[:len(columns)], value[:len(index)]
+	for p, j := range columns {
+		at := next[j]
+		next[j] = at + 1
+		index[at], value[at] = row, values[p]
+	}
+}

@@ -1,0 +1,102 @@
+package linalg
+
+// tileRows is the height of the block of a product that is kept in registers.
+const tileRows = 6
+
+// tileFunc sets c = alpha·a·b + beta·c, where c is rows×cols with rows at most
+// tileRows, and depth is the inner dimension. Element (i, p) of a is
+// a[i*aRow+p*aStep]. The rows of b are padded to whole vectors. A zero beta
+// never reads c.
+//
+// Each step of the inner dimension also prefetches the address ahead and adds
+// aheadStep to it; every tileRows steps aheadJump is added too.
+type tileFunc[T Float] func(depth int, a []T, aRow, aStep int, b []T, bRow int, c []T, cRow, rows, cols int,
+	alpha, beta T, ahead uintptr, aheadStep, aheadJump int)
+
+// gatherFunc sets, or with add increases, len(start)-1 rows of dst by the
+// product of the sparse rows (start, index, value) and the first cols columns
+// of x. It may read index up to lookahead entries past the last row.
+type gatherFunc[T Float] func(start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add bool)
+
+// transposeFunc writes the transpose of src to dst. src has 32 bytes' worth of
+// elements as its number of rows, and cols is a positive multiple of 4.
+type transposeFunc[T Float] func(dst []T, dstRow int, src []T, srcRow, cols int)
+
+// transposeRows is the number of rows that a transposeFunc takes.
+func transposeRows[T Float]() int { return 32 / sizeOf[T]() }
+
+const goLanes = 4
+
+// goKernels returns the portable tier.
+func goKernels[T Float]() *kernels[T] {
+	gather := make([]gatherFunc[T], 32)
+	for v := range gather {
+		gather[v] = gatherGo[T]
+	}
+	return &kernels[T]{lanes: goLanes, tile: []tileFunc[T]{tileGo[T]}, gather: gather, transpose: transposeGo[T]}
+}
+
+func tileGo[T Float](depth int, a []T, aRow, aStep int, b []T, bRow int, c []T, cRow, rows, cols int,
+	alpha, beta T, _ uintptr, _, _ int,
+) {
+	for i := 0; i < rows; i += 2 {
+		pair := min(2, rows-i)
+		sums := twoRowsGo(depth, a[i*aRow:], (pair-1)*aRow, aStep, b, bRow)
+		for r := range pair {
+			out := c[(i+r)*cRow:][:cols]
+			for j := range out {
+				if beta == 0 {
+					out[j] = alpha * sums[r][j]
+				} else {
+					out[j] = alpha*sums[r][j] + beta*out[j]
+				}
+			}
+		}
+	}
+}
+
+// twoRowsGo uses scalars because the compiler keeps no array in registers.
+func twoRowsGo[T Float](depth int, a []T, aRow, aStep int, b []T, bRow int) [2][goLanes]T {
+	var s0, s1, s2, s3, t0, t1, t2, t3 T
+	for p, q := 0, 0; depth > 0; p, q, depth = p+aStep, q+bRow, depth-1 {
+		u, v, w := a[p], a[p+aRow], b[q:q+goLanes:q+goLanes]
+		s0, t0 = s0+u*w[0], t0+v*w[0]
+		s1, t1 = s1+u*w[1], t1+v*w[1]
+		s2, t2 = s2+u*w[2], t2+v*w[2]
+		s3, t3 = s3+u*w[3], t3+v*w[3]
+	}
+	return [2][goLanes]T{{s0, s1, s2, s3}, {t0, t1, t2, t3}}
+}
+
+func gatherGo[T Float](start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, _ int, add bool) {
+	for i := range len(start) - 1 {
+		out := dst[i*dstRow:][:cols]
+		if !add {
+			clear(out)
+		}
+		p, end := start[i], start[i+1]
+		for ; end-p >= 4; p += 4 {
+			v0, x0 := value[p], x[int(index[p])*xRow:][:cols]
+			v1, x1 := value[p+1], x[int(index[p+1])*xRow:][:cols]
+			v2, x2 := value[p+2], x[int(index[p+2])*xRow:][:cols]
+			v3, x3 := value[p+3], x[int(index[p+3])*xRow:][:cols]
+			for j := range out {
+				out[j] += (v0*x0[j] + v1*x1[j]) + (v2*x2[j] + v3*x3[j])
+			}
+		}
+		for ; p < end; p++ {
+			v, row := value[p], x[int(index[p])*xRow:][:cols]
+			for j := range out {
+				out[j] += v * row[j]
+			}
+		}
+	}
+}
+
+func transposeGo[T Float](dst []T, dstRow int, src []T, srcRow, cols int) {
+	for i := range transposeRows[T]() {
+		for j, v := range src[i*srcRow:][:cols] {
+			dst[j*dstRow+i] = v
+		}
+	}
+}

@@ -1,0 +1,64 @@
+package linalg
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// randomCSR has empty rows, unordered and repeated columns, and a first row
+// that does not start at position zero.
+func randomCSR[T Float](rng *rand.Rand, rows, cols, longest int) CSR[T] {
+	a := CSR[T]{Rows: rows, Cols: cols, RowStart: []int32{1}, Index: []int32{-1}, Value: []T{9}}
+	for range rows {
+		for range max(0, rng.IntN(longest+3)-2) {
+			a.Index = append(a.Index, int32(rng.IntN(cols)))
+			a.Value = append(a.Value, T(2*rng.Float64()-1))
+		}
+		a.RowStart = append(a.RowStart, int32(len(a.Index)))
+	}
+	return a
+}
+
+func densify[T Float](a CSR[T]) Matrix[float64] {
+	dense := New[float64](a.Rows, a.Cols)
+	for i := range a.Rows {
+		for p := a.RowStart[i]; p < a.RowStart[i+1]; p++ {
+			dense.Row(i)[a.Index[p]] += float64(a.Value[p])
+		}
+	}
+	return dense
+}
+
+func TestSparse(t *testing.T) { inBothPrecisions(t, testSparse[float32], testSparse[float64]) }
+
+func testSparse[T Float](t *testing.T) {
+	rng := seeded()
+	type shape struct{ rows, cols, longest, width int }
+	shapes := []shape{
+		{0, 4, 0, 3}, {4, 0, 0, 3}, {4, 5, 2, 0}, {4, 5, 0, 3}, {9, 7, 5, 300},
+		{6500, 40, 30, 110}, {4200, 900, 5, 16}, {3, 50, 3000, 130},
+	}
+	for width := 1; width <= 132; width++ {
+		shapes = append(shapes, shape{1 + rng.IntN(30), 1 + rng.IntN(30), 1 + rng.IntN(25), width})
+	}
+	for _, s := range shapes {
+		a := randomCSR[T](rng, s.rows, s.cols, s.longest)
+		index, value := slices.Clone(a.Index), slices.Clone(a.Value)
+		dense, sparse := densify(a), NewSparse(a)
+
+		x, want := randomGuarded[T](rng, s.cols, s.width, false), New[float64](s.rows, s.width)
+		gonumGemm(false, false, 1, dense, widen(x), 0, want)
+		checkTiers(t, rng, fmt.Sprint("Mul", s), want, s.longest, func(dst Matrix[T]) { sparse.Mul(dst, x) })
+
+		y, want := randomGuarded[T](rng, s.rows, s.width, false), New[float64](s.cols, s.width)
+		gonumGemm(true, false, 1, dense, widen(y), 0, want)
+		depth := s.rows + len(a.Index)/max(1, s.cols)
+		checkTiers(t, rng, fmt.Sprint("MulTrans", s), want, depth, func(dst Matrix[T]) { sparse.MulTrans(dst, y) })
+
+		if !slices.Equal(index, a.Index) || !slices.Equal(value, a.Value) {
+			t.Fatalf("%v: the matrix was changed", s)
+		}
+	}
+}

@@ -1,0 +1,3 @@
+package linalg
+
+func assemblyTiers() []tier { return nil }
