@@ -119,3 +119,15 @@ func inBothPrecisions(t *testing.T, single, double func(*testing.T)) {
 	t.Run("float32", single)
 	t.Run("float64", double)
 }
+
+// gonumSyrk computes the upper triangle of Syrk's result with gonum.
+func gonumSyrk[T Float](trans bool, a, c Matrix[T]) {
+	_, depth := operand[T]{a, trans}.shape()
+	op := map[bool]blas.Transpose{false: blas.NoTrans, true: blas.Trans}
+	var routine any = gonum.Implementation{}.Dsyrk
+	if sizeOf[T]() == 4 {
+		routine = gonum.Implementation{}.Ssyrk
+	}
+	syrk, _ := routine.(func(_ blas.Uplo, _ blas.Transpose, _, _ int, _ T, _ []T, _ int, _ T, _ []T, _ int))
+	syrk(blas.Upper, op[trans], c.Rows, depth, 1, a.Data, a.Stride, 0, c.Data, c.Stride)
+}

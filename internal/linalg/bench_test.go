@@ -1,0 +1,145 @@
+package linalg
+
+import (
+	"fmt"
+	"math"
+	"runtime/debug"
+	"slices"
+	"sort"
+	"testing"
+	"time"
+)
+
+// The shape of a batch of ratings.
+const (
+	batchRows = 17000
+	batchCols = 26700
+)
+
+// measure reports the rate and time of the fastest run, which other load on
+// the machine disturbs least.
+func measure(b *testing.B, flops float64, do func()) {
+	b.Helper()
+	best := time.Duration(math.MaxInt64)
+	for b.Loop() {
+		start := time.Now()
+		do()
+		best = min(best, time.Since(start))
+	}
+	b.ReportMetric(flops/float64(best.Nanoseconds()), "GFLOP/s")
+	b.ReportMetric(best.Seconds()*1e3, "best-ms")
+}
+
+func measureTiers(b *testing.B, flops float64, do func()) {
+	b.Helper()
+	for _, each := range tiers {
+		b.Run(each.name, func(b *testing.B) { using(each, func() { measure(b, flops, do) }) })
+	}
+}
+
+func randomOperand[T Float](rows, cols int, trans bool) Matrix[T] {
+	if trans {
+		rows, cols = cols, rows
+	}
+	return random(seeded(), New[T](rows, cols))
+}
+
+func benchGemm[T Float](transA, transB bool, rows, depth, cols int) func(*testing.B) {
+	return func(b *testing.B) {
+		x, y, c := randomOperand[T](rows, depth, transA), randomOperand[T](depth, cols, transB), New[T](rows, cols)
+		flops := 2 * float64(rows) * float64(depth) * float64(cols)
+		measureTiers(b, flops, func() { Gemm(transA, transB, 1, x, y, 0, c) })
+		b.Run("gonum", func(b *testing.B) { measure(b, flops, func() { gonumGemm(transA, transB, 1, x, y, 0, c) }) })
+	}
+}
+
+// Names give the precision, the transpositions, and rows×inner×columns.
+func BenchmarkGemm(b *testing.B) {
+	b.Run("f32_TN_220x17000x110", benchGemm[float32](true, false, 220, batchRows, 110))
+	b.Run("f32_NN_17000x220x110", benchGemm[float32](false, false, batchRows, 220, 110))
+	b.Run("f32_NN_17000x110x110", benchGemm[float32](false, false, batchRows, 110, 110))
+	b.Run("f32_TT_100x330x26700", benchGemm[float32](true, true, 100, 330, batchCols))
+	b.Run("f32_NN_100x26700x16", benchGemm[float32](false, false, 100, batchCols, 16))
+	b.Run("f32_TN_26700x100x16", benchGemm[float32](true, false, batchCols, 100, 16))
+	b.Run("f32_NN_3000x5000x110", benchGemm[float32](false, false, 3000, 5000, 110))
+	b.Run("f32_TN_5000x3000x110", benchGemm[float32](true, false, 5000, 3000, 110))
+	b.Run("f32_TN_4096x3000x110", benchGemm[float32](true, false, 4096, 3000, 110))
+	b.Run("f64_TN_99x200x26700", benchGemm[float64](true, false, 99, 200, batchCols))
+	b.Run("f64_NN_99x26700x99", benchGemm[float64](false, false, 99, batchCols, 99))
+}
+
+// benchSyrk counts only the flops of one triangle.
+func benchSyrk[T Float](trans bool, size, depth int) func(*testing.B) {
+	return func(b *testing.B) {
+		a, c := randomOperand[T](size, depth, trans), New[T](size, size)
+		flops := float64(size) * float64(size+1) * float64(depth)
+		measureTiers(b, flops, func() { Syrk(trans, a, c) })
+		b.Run("gonum", func(b *testing.B) { measure(b, flops, func() { gonumSyrk(trans, a, c) }) })
+	}
+}
+
+func BenchmarkSyrk(b *testing.B) {
+	b.Run("f32_T_110x17000", benchSyrk[float32](true, 110, batchRows))
+	b.Run("f32_T_330x26700", benchSyrk[float32](true, 330, batchCols))
+	b.Run("f32_T_784x10000", benchSyrk[float32](true, 784, 10000))
+	b.Run("f64_N_200x26700", benchSyrk[float64](false, 200, batchCols))
+}
+
+// ratings returns a matrix with a long tail of unpopular columns, in random
+// order, and rows of length() distinct entries.
+func ratings(length func() int) CSR[float32] {
+	rng := seeded()
+	cumulative, total := make([]float64, batchCols), 0.0
+	for rank := range cumulative {
+		total += math.Exp(-float64(rank)/3500) / float64(rank+120)
+		cumulative[rank] = total
+	}
+	column, lastRow := rng.Perm(batchCols), slices.Repeat([]int{-1}, batchCols)
+	a := CSR[float32]{Rows: batchRows, Cols: batchCols, RowStart: []int32{0}}
+	for i := range batchRows {
+		for left := length(); left > 0; {
+			if j := column[sort.SearchFloat64s(cumulative, total*rng.Float64())]; lastRow[j] != i {
+				lastRow[j] = i
+				a.Index, a.Value = append(a.Index, int32(j)), append(a.Value, rng.Float32())
+				left--
+			}
+		}
+		a.RowStart = append(a.RowStart, int32(len(a.Index)))
+	}
+	return a
+}
+
+func benchSparse(length func() int) func(*testing.B) {
+	return func(b *testing.B) {
+		a := ratings(length)
+		sparse := NewSparse(a)
+		b.Run("prepare", func(b *testing.B) { measure(b, 0, func() { NewSparse(a).bands() }) })
+		for _, width := range []int{110, 16} {
+			x := random(seeded(), NewPadded[float32](a.Cols, width))
+			y := random(seeded(), NewPadded[float32](a.Rows, width))
+			ax, aty := NewPadded[float32](a.Rows, width), NewPadded[float32](a.Cols, width)
+			flops := 2 * float64(len(a.Index)) * float64(width)
+			b.Run(fmt.Sprint("Mul", width), func(b *testing.B) { measureTiers(b, flops, func() { sparse.Mul(ax, x) }) })
+			b.Run(fmt.Sprint("MulTrans", width), func(b *testing.B) { measureTiers(b, flops, func() { sparse.MulTrans(aty, y) }) })
+		}
+	}
+}
+
+func BenchmarkSparse(b *testing.B) {
+	rng := seeded()
+	b.Run("ratings", benchSparse(func() int { return min(9000, 20+int(50*math.Exp(1.3*rng.NormFloat64()))) }))
+	b.Run("thin", benchSparse(func() int { return max(0, rng.IntN(20)-4) }))
+}
+
+// BenchmarkNew includes the page faults of memory that is new to the process.
+func BenchmarkNew(b *testing.B) {
+	for b.Loop() {
+		b.StopTimer()
+		debug.FreeOSMemory()
+		b.StartTimer()
+		m := New[float32](batchCols, 330)
+		for i := range m.Rows {
+			m.Row(i)[0] = 1
+		}
+	}
+}
