@@ -166,7 +166,7 @@ func (p product[T]) splitOuter() {
 		block := p
 		block.a, block.b = p.a.view(top, bottom, 0, depth), p.b.view(0, depth, left, right)
 		block.c, block.diagonal = p.c.View(top, bottom, left, right), top-left
-		block.computeBlock()
+		block.computeBlock(p.b.view(0, depth, right, min(right+width, cols)))
 	}
 	if float64(rows)*float64(cols)*float64(depth) >= parallelWork {
 		Parallel(blocks, compute)
