@@ -74,7 +74,9 @@ func expandLiteral(ctx context.Context, s Store, name string) (objects []Object,
 	if err == nil {
 		return []Object{obj}, true, nil
 	}
-	if !errors.Is(err, ErrNotFound) {
+	// A policy that grants only folder/* refuses to say whether "folder" exists.
+	denied := errors.Is(err, errDenied)
+	if !denied && !errors.Is(err, ErrNotFound) {
 		return nil, false, err
 	}
 	if !isS3(name) {
@@ -82,8 +84,12 @@ func expandLiteral(ctx context.Context, s Store, name string) (objects []Object,
 		objects, err = listFiles(ctx, name, isAuxiliary)
 		return objects, isFolder(name), err
 	}
+	statErr := err
 	objects, err = s.List(ctx, name)
 	found = len(objects) > 0
+	if denied && !found && !strings.ContainsAny(name, globChars) {
+		return nil, false, statErr
+	}
 	return slices.DeleteFunc(objects, func(o Object) bool {
 		return slices.ContainsFunc(strings.Split(strings.TrimPrefix(o.URL, name), "/"), isAuxiliary)
 	}), found, err

@@ -32,10 +32,7 @@ func (fileStore) Open(ctx context.Context, obj Object, offset, length int64) (io
 // checkFile fails unless obj.URL is a regular file of the pinned version.
 func checkFile(obj Object) error {
 	now, err := fileStore{}.Stat(context.Background(), obj.URL)
-	if obj.ETag != "" && (errors.Is(err, ErrNotFound) || err == nil && now.ETag != obj.ETag) {
-		return changedError(obj.URL)
-	}
-	return err
+	return checkVersion(obj, now, err)
 }
 
 // fileReader checks the version again at the end of its range and on Close.

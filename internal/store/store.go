@@ -111,6 +111,14 @@ type prober interface{ probe() error }
 
 var errFinished = errors.New("the write was already committed or aborted")
 
+// checkVersion judges what Stat says now against the version that is pinned.
+func checkVersion(pinned, now Object, statErr error) error {
+	if pinned.ETag != "" && (errors.Is(statErr, ErrNotFound) || statErr == nil && now.ETag != pinned.ETag) {
+		return changedError(pinned.URL)
+	}
+	return statErr
+}
+
 func changedError(url string) error {
 	return fmt.Errorf("%s: %w; run again once nothing is writing to it", url, ErrChanged)
 }

@@ -1,0 +1,104 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync/atomic"
+
+	"github.com/minio/minio-go/v7"
+)
+
+// errDenied marks a refusal by the server's access rules.
+var errDenied = errors.New("access denied")
+
+// bucket sends the requests for one bucket, signed for its region.
+type bucket struct {
+	name     string
+	cfg      Config
+	settings awsSettings
+	client   atomic.Pointer[regionalClient]
+	exists   atomic.Bool // Whether a reply has shown that the bucket exists.
+}
+
+type regionalClient struct {
+	core   *minio.Core
+	region string
+}
+
+func (b *bucket) url(key string) string { return s3Scheme + b.name + "/" + key }
+
+func (b *bucket) connect(region string) error {
+	core, err := minio.NewCore(b.settings.endpoint.Host, &minio.Options{
+		Creds:      b.settings.credentials,
+		Secure:     b.settings.endpoint.Scheme == "https",
+		Transport:  b.settings.transport,
+		Region:     region,
+		MaxRetries: 1, // The retrier also covers bodies, which minio-go does not.
+	})
+	if err != nil {
+		return err
+	}
+	// Many private networks route only the plain regional host names.
+	core.SetS3EnableDualstack(false)
+	b.client.Store(&regionalClient{core: core, region: region})
+	return nil
+}
+
+// attempt makes one call, and repeats it if the server names another region.
+func (b *bucket) attempt(call func(*minio.Core) error) error {
+	client := b.client.Load()
+	err := call(client.core)
+	reply := response(err)
+	if reply.Region != "" && reply.Region != client.region && reply.StatusCode < http.StatusNotFound {
+		if err := b.connect(reply.Region); err != nil {
+			return err
+		}
+		err = call(b.client.Load().core)
+	}
+	if err == nil || response(err).Code == minio.NoSuchKey {
+		b.exists.Store(true)
+	}
+	return err
+}
+
+func (b *bucket) retry(ctx context.Context, call func(*minio.Core) error) error {
+	tries := retrier{cfg: b.cfg}
+	return tries.run(ctx, func() error { return b.attempt(call) })
+}
+
+// response returns the server's refusal in err, or the zero value.
+func response(err error) minio.ErrorResponse {
+	reply, _ := errors.AsType[minio.ErrorResponse](err)
+	return reply
+}
+
+// explain adds the URL and a remedy to an error, and passes nil through.
+func (b *bucket) explain(verb, url string, err error) error {
+	reply := response(err)
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrChanged):
+		return changedError(url)
+	case reply.Code == minio.NoSuchKey:
+		return fmt.Errorf("%s: %w; check the path", url, ErrNotFound)
+	case errors.Is(err, ErrUnavailable):
+		err = fmt.Errorf("%w; check that %s is up and try again", err, b.settings.endpoint)
+	case reply.Code == minio.NoSuchBucket:
+		err = fmt.Errorf("the bucket %q does not exist at %s; create it, or check its name and --s3-endpoint",
+			b.name, b.settings.endpoint)
+	case reply.Code == "RequestTimeTooSkewed":
+		err = errors.New("this machine's clock is too far from the server's; set it right")
+	case reply.Code == minio.AuthorizationHeaderMalformed, reply.StatusCode/100 == 3:
+		err = fmt.Errorf("%s; check --s3-region and --s3-endpoint", reply.Code)
+	case reply.StatusCode == http.StatusForbidden, reply.StatusCode == http.StatusUnauthorized,
+		reply.Code == "ExpiredToken", reply.Code == "InvalidToken":
+		// The server's message is left out, as it may quote the credentials.
+		err = fmt.Errorf("%w (%s); %s", errDenied, reply.Code, b.settings.deniedRemedy)
+	case isTLSFault(err):
+		err = fmt.Errorf("%w; check the scheme of --s3-endpoint, or name its certificate authority in AWS_CA_BUNDLE", err)
+	}
+	return fmt.Errorf("cannot %s %s: %w", verb, url, err)
+}

@@ -1,0 +1,153 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"net/http"
+	"strings"
+
+	"github.com/minio/minio-go/v7"
+)
+
+// unknownEnd is the end of a read that goes as far as the object does.
+const unknownEnd = math.MaxInt64
+
+func (s *s3Store) Open(ctx context.Context, obj Object, offset, length int64) (io.ReadCloser, error) {
+	b, key, err := s.locate(obj.URL)
+	if err != nil {
+		return nil, err
+	}
+	end := int64(unknownEnd)
+	if length >= 0 && length < end-offset {
+		end = offset + length
+	}
+	if obj.ETag != "" {
+		end = min(end, obj.Size)
+	}
+	if offset >= end {
+		return s.openEmpty(ctx, obj)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	d := &download{ctx: ctx, bucket: b, key: key, obj: obj, next: offset, end: end, tries: retrier{cfg: s.cfg}}
+	if err := d.connect(); err != nil {
+		cancel()
+		return nil, b.explain("read", obj.URL, err)
+	}
+	return readAhead(ctx, cancel, d), nil
+}
+
+// openEmpty checks the version for a range that HTTP cannot express.
+func (s *s3Store) openEmpty(ctx context.Context, obj Object) (io.ReadCloser, error) {
+	now, err := s.Stat(ctx, obj.URL)
+	if err := checkVersion(obj, now, err); err != nil {
+		return nil, err
+	}
+	return io.NopCloser(strings.NewReader("")), nil
+}
+
+// download reads the bytes from next up to end, over as many requests as it takes.
+type download struct {
+	ctx       context.Context
+	bucket    *bucket
+	key       string
+	obj       Object
+	next, end int64
+	tries     retrier
+	body      io.ReadCloser // Nil between requests.
+}
+
+func (d *download) Read(p []byte) (int, error) {
+	for d.next < d.end {
+		n, err := d.advance(p)
+		if n > 0 || err != nil || len(p) == 0 {
+			return n, d.bucket.explain("read", d.obj.URL, err)
+		}
+	}
+	return 0, io.EOF
+}
+
+// advance takes one step: it sends a request, or reads from the current one.
+func (d *download) advance(p []byte) (int, error) {
+	if d.body == nil {
+		return 0, d.connect()
+	}
+	n, err := d.body.Read(p[:min(int64(len(p)), d.end-d.next)])
+	if n > 0 {
+		d.next += int64(n)
+		d.tries.progress()
+	}
+	if err == nil || d.next == d.end {
+		return n, nil
+	}
+	_ = d.Close() // The body has failed already.
+	if errors.Is(err, io.EOF) {
+		err = errBrokenBody
+	}
+	return n, d.tries.pause(d.ctx, err)
+}
+
+func (d *download) Close() error {
+	if d.body == nil {
+		return nil
+	}
+	body := d.body
+	d.body = nil
+	return body.Close()
+}
+
+func (d *download) connect() error {
+	err := d.tries.run(d.ctx, func() error { return d.bucket.attempt(d.request) })
+	reply := response(err)
+	pastEnd := reply.StatusCode == http.StatusRequestedRangeNotSatisfiable
+	switch {
+	case d.obj.ETag == "" && pastEnd:
+		d.end = d.next
+		return nil
+	case d.obj.ETag != "" && (pastEnd || reply.StatusCode == http.StatusPreconditionFailed || reply.Code == minio.NoSuchKey):
+		return ErrChanged
+	}
+	return err
+}
+
+func (d *download) request(c *minio.Core) error {
+	var opts minio.GetObjectOptions
+	if d.end == unknownEnd {
+		opts.Set("Range", fmt.Sprintf("bytes=%d-", d.next))
+	} else {
+		opts.Set("Range", fmt.Sprintf("bytes=%d-%d", d.next, d.end-1))
+	}
+	if d.obj.ETag != "" {
+		opts.Set("If-Match", `"`+d.obj.ETag+`"`)
+	}
+	body, info, header, err := c.GetObject(d.ctx, d.bucket.name, d.key, opts)
+	if err != nil {
+		return err
+	}
+	if err := d.accept(info, header.Get("Content-Range")); err != nil {
+		_ = body.Close() // Nothing was read from it.
+		return err
+	}
+	d.body = body
+	return nil
+}
+
+// accept checks a reply, because some servers ignore Range or If-Match.
+func (d *download) accept(info minio.ObjectInfo, contentRange string) error {
+	first, last, size := int64(0), int64(0), info.Size
+	if contentRange != "" {
+		if _, err := fmt.Sscanf(contentRange, "bytes %d-%d/%d", &first, &last, &size); err != nil {
+			size = -1
+		}
+	}
+	switch {
+	case d.obj.ETag != "" && (info.ETag != d.obj.ETag || size >= 0 && size != d.obj.Size):
+		return ErrChanged
+	case size < 0 || first != d.next && d.next < size:
+		return errors.New("the server did not send the range that was asked for; it, and any proxy before it, must support Range")
+	}
+	d.end = min(d.end, size)
+	return nil
+}
