@@ -1,0 +1,153 @@
+package npy
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bkifd/bkifd/internal/input/format"
+)
+
+const (
+	// blockValues keeps a block at about format.BlockBytes once it is decoded.
+	blockValues = format.BlockBytes / 8
+	// panelBytes is how much of a Fortran-order array is gathered at a time.
+	// Each panel may cost a request for each column, so it is large.
+	panelBytes = 32 << 20
+	// cheapGap is how many bytes are better read and dropped than sought past.
+	cheapGap = 16 << 10
+	// columnReaders is how many columns of a panel are requested at once.
+	columnReaders = 16
+)
+
+var rawPool = sync.Pool{New: func() any { return new([]byte) }}
+
+// Decode appends to out the rows that would start in part if the array were in
+// C order, whichever order it is in.
+func Decode(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
+	kind, err := parseDType(part.Source.DType)
+	if err != nil {
+		return fmt.Errorf("%s: %w", part.Source.Object.URL, err)
+	}
+	d := decoder{st: st, source: part.Source, kind: kind, width: layout.Width, out: out}
+	d.rowBytes = int64(d.width * kind.size)
+	d.blockRows = int64(max(blockValues/d.width, 1))
+	rowAt := func(offset int64) int64 { return (offset - d.source.DataStart + d.rowBytes - 1) / d.rowBytes }
+	first, end := rowAt(part.Start), rowAt(part.End)
+	if first >= end {
+		return nil
+	}
+	d.raw, _ = rawPool.Get().(*[]byte)
+	defer rawPool.Put(d.raw)
+	if d.source.Fortran {
+		return d.byColumns(ctx, first, end)
+	}
+	return d.byRows(ctx, first, end)
+}
+
+type decoder struct {
+	st        format.Opener
+	source    format.Source
+	kind      dtype
+	width     int
+	rowBytes  int64
+	blockRows int64
+	out       *format.Output
+	raw       *[]byte
+}
+
+func (d *decoder) byRows(ctx context.Context, row, end int64) error {
+	obj, offset := d.source.Object, d.source.DataStart+row*d.rowBytes
+	return format.ReadRange(ctx, d.st, obj, offset, (end-row)*d.rowBytes, func(r io.Reader) error {
+		for ; row < end; row += d.blockRows {
+			rows := min(d.blockRows, end-row)
+			raw := resize(d.raw, int(rows*d.rowBytes))
+			if err := format.Fill(r, obj, raw); err != nil {
+				return err
+			}
+			d.kind.decode(resize(&d.out.Block.Dense, int(rows)*d.width), raw)
+			if err := d.deliver(row, rows); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (d *decoder) byColumns(ctx context.Context, row, end int64) error {
+	var column []float64
+	for row < end {
+		height := min(max(panelBytes/d.rowBytes, 1), end-row)
+		panel := resize(d.raw, int(height*d.rowBytes))
+		if err := d.readPanel(ctx, panel, row); err != nil {
+			return err
+		}
+		for top := int64(0); top < height; top += d.blockRows {
+			rows := min(d.blockRows, height-top)
+			values := resize(&d.out.Block.Dense, int(rows)*d.width)
+			for j := range d.width {
+				d.kind.decode(resize(&column, int(rows)), panel[(j*int(height)+int(top))*d.kind.size:])
+				for i, value := range column {
+					values[i*d.width+j] = value
+				}
+			}
+			if err := d.deliver(row+top, rows); err != nil {
+				return err
+			}
+		}
+		row += height
+	}
+	return nil
+}
+
+// readPanel fills panel with an equal piece of every column, from row on.
+func (d *decoder) readPanel(ctx context.Context, panel []byte, row int64) error {
+	obj, size := d.source.Object, int64(d.kind.size)
+	piece, stride := len(panel)/d.width, d.source.Rows*size
+	start, gap := d.source.DataStart+row*size, stride-int64(piece)
+	if gap <= cheapGap {
+		return format.ReadRange(ctx, d.st, obj, start, int64(d.width)*stride-gap, func(r io.Reader) error {
+			dropped := make([]byte, gap)
+			err := format.Fill(r, obj, panel[:piece])
+			for j := 1; j < d.width && err == nil; j++ {
+				if err = format.Fill(r, obj, dropped); err == nil {
+					err = format.Fill(r, obj, panel[j*piece:][:piece])
+				}
+			}
+			return err
+		})
+	}
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(columnReaders)
+	for j := 0; j < d.width && groupCtx.Err() == nil; j++ {
+		group.Go(func() error {
+			return format.ReadAt(groupCtx, d.st, obj, start+int64(j)*stride, panel[j*piece:][:piece])
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+// deliver checks and hands on the block, which holds the given rows.
+func (d *decoder) deliver(first, rows int64) error {
+	for i, value := range d.out.Block.Dense {
+		if value*0 != 0 { // NaN for both NaN and ±Inf
+			row, column := first+int64(i/d.width), i%d.width
+			return fmt.Errorf("%s: row %d, column %d (counting from 0): %v is not a finite number; replace it or remove its row",
+				d.source.Object.URL, row, column, value)
+		}
+	}
+	d.out.Block.Rows = int(rows)
+	return d.out.Flush(d.source.DataStart + (first+rows)*d.rowBytes)
+}
+
+func resize[T any](s *[]T, n int) []T {
+	*s = slices.Grow((*s)[:0], n)[:n]
+	return *s
+}

@@ -1,0 +1,148 @@
+package input
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/bkifd/bkifd/internal/input/format"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+var blockPool = sync.Pool{New: func() any { return new(Block) }}
+
+// delivery is a block with the state of the reader just after it.
+type delivery struct {
+	block  *Block
+	labels []string
+	read   int64
+}
+
+// Reader yields the rows of a shard. A goroutine reads and parses the next
+// block while the caller works on the current one. Only BytesRead may be called
+// concurrently with other methods.
+type Reader struct {
+	cancel context.CancelFunc
+	ready  chan delivery // closed once err is set
+	free   chan *Block   // the block that the caller is done with
+	err    error
+
+	current delivery
+	total   int64
+	read    atomic.Int64
+	ended   bool // the caller has been told how the reading ended
+}
+
+// Open starts reading a shard. The caller must close the reader.
+func Open(ctx context.Context, st store.Store, layout Layout, shard Shard) *Reader {
+	ctx, cancel := context.WithCancel(ctx)
+	r := &Reader{cancel: cancel, ready: make(chan delivery, 1), free: make(chan *Block, 1), total: shard.Bytes()}
+	r.free <- takeBlock()
+	go func() {
+		defer close(r.ready)
+		r.err = r.produce(ctx, st, layout, shard)
+	}()
+	return r
+}
+
+func takeBlock() *Block {
+	block, _ := blockPool.Get().(*Block)
+	block.Reset()
+	return block
+}
+
+func (r *Reader) produce(ctx context.Context, st store.Store, layout Layout, shard Shard) error {
+	codec, ok := codecs[layout.Format]
+	if !ok {
+		return fmt.Errorf("this version cannot read the format %q", layout.Format)
+	}
+	own := takeBlock()
+	out := &format.Output{Block: *own}
+	defer func() {
+		*own = out.Block
+		blockPool.Put(own)
+	}()
+
+	var done int64
+	for _, part := range shard.Parts {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		out.Deliver = func(full *Block, offset int64) error {
+			select {
+			case block := <-r.free:
+				*block, *full = *full, *block
+				r.ready <- delivery{block, out.Labels.List(), done + min(offset, part.End) - part.Start}
+			case <-ctx.Done():
+			}
+			return ctx.Err()
+		}
+		if err := codec.decode(ctx, st, layout, part, out); err != nil {
+			return err
+		}
+		if err := out.Flush(part.End); err != nil {
+			return err
+		}
+		done += part.End - part.Start
+	}
+	return nil
+}
+
+// Next returns the next block, which has at least one row and is valid until the
+// next call of Next or Close. After the last one it returns io.EOF.
+func (r *Reader) Next() (*Block, error) {
+	r.release()
+	next, ok := <-r.ready
+	if ok {
+		r.current = next
+		r.read.Store(next.read)
+		return next.block, nil
+	}
+	r.ended = true
+	if r.err != nil {
+		return nil, r.err
+	}
+	r.read.Store(r.total)
+	return nil, io.EOF
+}
+
+func (r *Reader) release() {
+	if r.current.block != nil {
+		r.free <- r.current.block
+		r.current.block = nil
+	}
+}
+
+// Labels returns the labels of the column indices handed out so far, or nil for
+// a dense format. The list only grows, and the caller must not change it.
+func (r *Reader) Labels() []string { return r.current.labels }
+
+// BytesRead returns the progress within the shard. It ends at Shard.Bytes.
+func (r *Reader) BytesRead() int64 { return r.read.Load() }
+
+// Close stops the reading and waits for it. It reports an object that changed,
+// unless Next already has. Calling it again does nothing.
+func (r *Reader) Close() error {
+	r.cancel()
+	for unread := range r.ready {
+		blockPool.Put(unread.block)
+	}
+	r.release()
+	select {
+	case block := <-r.free:
+		blockPool.Put(block)
+	default:
+	}
+	changed := !r.ended && errors.Is(r.err, store.ErrChanged)
+	if !r.ended && r.err == nil {
+		r.err = context.Canceled // rows may have been dropped, so Next must not say io.EOF
+	}
+	r.ended = true
+	if changed {
+		return r.err
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+package triplets
+
+import (
+	"bytes"
+
+	"github.com/bkifd/bkifd/internal/input/format"
+	"github.com/bkifd/bkifd/internal/input/text"
+)
+
+// shape matches the usual line of a ratings file a word at a time: the current
+// row ID, a column that is an integer, a number and perhaps a timestamp. It
+// declines every other line, and the general path has the last word on those.
+type shape struct {
+	usable  bool
+	stamped bool // there is a fourth field
+
+	separator           string
+	sepWord, sepMask    uint64
+	prefix, prefixMasks [2]uint64 // the row ID and a separator
+	prefixLen           int       // 0 if there is no prefix to match
+}
+
+func newShape(layout format.Layout) shape {
+	s := shape{
+		usable:    layout.RowField == 0 && layout.ColumnField == 1 && layout.ValueField == 2 && layout.Fields <= 4,
+		stamped:   layout.Fields == 4,
+		separator: layout.Separator,
+	}
+	var padded [8]byte
+	s.sepMask = lowBytes(copy(padded[:], layout.Separator))
+	s.sepWord = text.Word(padded[:], 0)
+	return s
+}
+
+// lowBytes returns the mask of the first n bytes of a word.
+func lowBytes(n int) uint64 { return 1<<uint(8*max(n, 0)) - 1 }
+
+func (s *shape) setID(id []byte) {
+	var padded [16]byte
+	n := len(id) + len(s.separator)
+	// An ID that had to be quoted would mean something else if it stood bare.
+	if !s.usable || n > len(padded) || id[0] == '"' || bytes.IndexByte(id, s.separator[0]) >= 0 {
+		s.prefixLen = 0
+		return
+	}
+	copy(padded[copy(padded[:], id):], s.separator)
+	s.prefix = [2]uint64{text.Word(padded[:], 0), text.Word(padded[:], 8)}
+	s.prefixMasks = [2]uint64{lowBytes(n), lowBytes(n - 8)}
+	s.prefixLen = n
+}
+
+// integerID returns the row ID of the line at chunk[i:], if it is a short integer.
+func (s *shape) integerID(chunk []byte, i int) []byte {
+	b := chunk[:cap(chunk)]
+	digits := text.CountDigits(text.Word(b, i))
+	if digits == 0 || text.Word(b, i+digits)&s.sepMask != s.sepWord {
+		return nil
+	}
+	return b[i : i+digits]
+}
+
+// extendRun appends the lines from chunk[next:] for as long as they match. It
+// returns where it stopped, and where the last line that it took starts. No match
+// crosses a newline, so it never takes the bytes that it loads past the chunk.
+func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, last int) {
+	b, sepLen := chunk[:cap(chunk)], len(s.separator)
+	indices, values := out.Block.Index, out.Block.Value
+	for next < len(chunk) {
+		if (text.Word(b, next)&s.prefixMasks[0]^s.prefix[0])|(text.Word(b, next+8)&s.prefixMasks[1]^s.prefix[1]) != 0 {
+			break
+		}
+		i := next + s.prefixLen
+
+		word := text.Word(b, i)
+		digits := text.CountDigits(word)
+		if digits == 0 || text.Word(b, i+digits)&s.sepMask != s.sepWord {
+			break
+		}
+		index := out.Labels.Known(text.DigitsValue(word, digits))
+		if index < 0 || byte(word) == '0' && digits > 1 {
+			break
+		}
+		i += digits + sepLen
+
+		var value float64
+		if word = text.Word(b, i); text.CountDigits(word^('.'^'0')<<8) == 3 && byte(word>>8) == '.' {
+			value = tenths[word&15*10+word>>16&15]
+			i += 3
+		} else {
+			var n int
+			if value, n = text.ScanNumber(chunk[i:]); n == 0 {
+				break
+			}
+			i += n
+		}
+
+		if s.stamped {
+			if text.Word(b, i)&s.sepMask != s.sepWord {
+				break
+			}
+			i += sepLen
+			if digits = text.CountDigits(text.Word(b, i)); digits == 8 {
+				digits += text.CountDigits(text.Word(b, i+8))
+			}
+			i += digits
+		}
+		if b[i] == '\r' {
+			i++
+		}
+		if b[i] != '\n' {
+			break
+		}
+		indices, values = append(indices, index), append(values, value)
+		last, next = next, i+1
+	}
+	out.Block.Index, out.Block.Value = indices, values
+	return next, last
+}
+
+// tenths holds the values of 0.0 to 9.9.
+var tenths = func() (table [100]float64) {
+	for i := range table {
+		table[i] = float64(i) / 10
+	}
+	return table
+}()
