@@ -48,6 +48,21 @@ func survey(d *text.Delimited) body {
 	return b
 }
 
+// textColumns is isText once the first lines that are data have had their say.
+func (b body) textColumns(d *text.Delimited) []bool {
+	isText := slices.Clone(b.isText)
+	for _, table := range d.Tables {
+		if b.isHeader(table.Rows[0]) {
+			continue
+		}
+		for i, field := range table.Rows[0] {
+			kind := text.Classify(field)
+			isText[i] = isText[i] && kind != text.Numeric && kind != text.Localized
+		}
+	}
+	return isText
+}
+
 // firstLine counts what the first line of an object has above numeric columns.
 type firstLine struct {
 	words, numbers int

@@ -21,6 +21,7 @@ func Plan(d *text.Delimited) (*format.Plan, error) {
 	}
 
 	var leftOut []string
+	isText := body.textColumns(d)
 	for field := range d.Fields {
 		name := strconv.Itoa(field)
 		if d.Header != nil && len(d.Header[field]) > 0 {
@@ -30,7 +31,7 @@ func Plan(d *text.Delimited) (*format.Plan, error) {
 		case field == 0 && d.Header != nil && len(d.Header[0]) == 0:
 			layout.Skip = append(layout.Skip, field)
 			plan.Notices = append(plan.Notices, "left out the first column: it has no name, so it is taken to hold row names")
-		case body.isText[field]:
+		case isText[field]:
 			layout.Skip = append(layout.Skip, field)
 			leftOut = append(leftOut, text.Quote([]byte(name)))
 		default:
