@@ -94,7 +94,8 @@ func (b *bucket) explain(verb, url string, err error) error {
 	case reply.Code == minio.AuthorizationHeaderMalformed, reply.StatusCode/100 == 3:
 		err = fmt.Errorf("%s; check --s3-region and --s3-endpoint", reply.Code)
 	case reply.StatusCode == http.StatusForbidden, reply.StatusCode == http.StatusUnauthorized,
-		reply.Code == "ExpiredToken", reply.Code == "InvalidToken":
+		reply.Code == "ExpiredToken", reply.Code == "InvalidToken",
+		reply.Code == "XAdminUserNotFound": // versitygw's 404 for an unknown key.
 		// The server's message is left out, as it may quote the credentials.
 		err = fmt.Errorf("%w (%s); %s", errDenied, reply.Code, b.settings.deniedRemedy)
 	case isTLSFault(err):

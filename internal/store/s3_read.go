@@ -8,12 +8,18 @@ import (
 	"math"
 	"net/http"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/minio/minio-go/v7"
 )
 
-// unknownEnd is the end of a read that goes as far as the object does.
-const unknownEnd = math.MaxInt64
+const (
+	// unknownEnd is the end of a read that goes as far as the object does.
+	unknownEnd = math.MaxInt64
+	// recheckTimeout bounds the time that closing a reader takes.
+	recheckTimeout = 5 * time.Second
+)
 
 func (s *s3Store) Open(ctx context.Context, obj Object, offset, length int64) (io.ReadCloser, error) {
 	b, key, err := s.locate(obj.URL)
@@ -30,13 +36,42 @@ func (s *s3Store) Open(ctx context.Context, obj Object, offset, length int64) (i
 	if offset >= end {
 		return s.openEmpty(ctx, obj)
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	d := &download{ctx: ctx, bucket: b, key: key, obj: obj, next: offset, end: end, tries: retrier{cfg: s.cfg}}
+	fetching, cancel := context.WithCancel(ctx)
+	d := &download{ctx: fetching, bucket: b, key: key, obj: obj, next: offset, end: end, tries: retrier{cfg: s.cfg}}
 	if err := d.connect(); err != nil {
 		cancel()
 		return nil, b.explain("read", obj.URL, err)
 	}
-	return readAhead(ctx, cancel, d), nil
+	r := readAhead(fetching, cancel, d)
+	if obj.ETag == "" {
+		return r, nil
+	}
+	return pinnedReader{Reader: r, close: sync.OnceValue(func() error {
+		if err := r.Close(); err != nil {
+			return err
+		}
+		return b.recheck(ctx, key, obj)
+	})}, nil
+}
+
+// pinnedReader is a reader whose Close looks at the object's version again.
+type pinnedReader struct {
+	io.Reader
+	close func() error
+}
+
+func (r pinnedReader) Close() error { return r.close() }
+
+// recheck notices an object that was replaced under an unbroken reply. Such a
+// reply holds the pinned bytes, so one short try is enough, and a fault is no error.
+func (b *bucket) recheck(ctx context.Context, key string, obj Object) error {
+	ctx, cancel := context.WithTimeout(ctx, min(recheckTimeout, b.cfg.StallTimeout))
+	defer cancel()
+	info, err := b.client.Load().core.StatObject(ctx, b.name, key, minio.StatObjectOptions{})
+	if response(err).Code == minio.NoSuchKey || err == nil && info.ETag != obj.ETag {
+		return changedError(obj.URL)
+	}
+	return nil
 }
 
 // openEmpty checks the version for a range that HTTP cannot express.
