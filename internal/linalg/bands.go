@@ -3,7 +3,7 @@ package linalg
 const (
 	// bandRows is the least height of a band: that many rows of a hundred or so
 	// float32 columns stay in the L2 cache.
-	bandRows = 2048
+	bandRows = 2800
 	// bandDensity is the least mean number of entries in a band's column. It
 	// bounds the cost, in time and memory, of each band's pass over all columns.
 	bandDensity = 4
@@ -38,24 +38,10 @@ func (a CSR[T]) transposeRows(top, bottom int, index []int32, value []T) CSR[T] 
 		next[j] = total
 		total += count
 	}
-	var row int32
+	place := kernelsOf[T](active).place
 	for i := top; i < bottom; i++ {
 		from, to := a.RowStart[i], a.RowStart[i+1]
-		placeRow(row, a.Index[from:to], a.Value[from:to], next, index, value)
-		row++
+		place(i-top, a.Index[from:to], a.Value[from:to], next, index, value, min(lookahead, a.entries(i+1, bottom)))
 	}
 	return CSR[T]{Rows: a.Cols, Cols: bottom - top, RowStart: start, Index: index, Value: value}
-}
-
-// placeRow appends each entry of a row to its column. Inlined, its loop would
-// run short of registers.
-//
-//go:noinline
-func placeRow[T Float](row int32, columns []int32, values []T, next, index []int32, value []T) {
-	values, value = values[:len(columns)], value[:len(index)]
-	for p, j := range columns {
-		at := next[j]
-		next[j] = at + 1
-		index[at], value[at] = row, values[p]
-	}
 }

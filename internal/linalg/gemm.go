@@ -52,34 +52,6 @@ func mirrorLower[T Float](c Matrix[T]) {
 	}
 }
 
-// operand is a matrix that may stand for its transpose.
-type operand[T Float] struct {
-	stored Matrix[T]
-	trans  bool
-}
-
-func (o operand[T]) shape() (rows, cols int) {
-	if o.trans {
-		return o.stored.Cols, o.stored.Rows
-	}
-	return o.stored.Rows, o.stored.Cols
-}
-
-// steps returns the distances between neighbouring rows and columns.
-func (o operand[T]) steps() (row, col int) {
-	if o.trans {
-		return 1, o.stored.Stride
-	}
-	return o.stored.Stride, 1
-}
-
-func (o operand[T]) view(r0, r1, c0, c1 int) operand[T] {
-	if o.trans {
-		return operand[T]{o.stored.View(c0, c1, r0, r1), true}
-	}
-	return operand[T]{o.stored.View(r0, r1, c0, c1), false}
-}
-
 // product is c = alpha·a·b + beta·c, or a rectangular piece of it.
 type product[T Float] struct {
 	*kernels[T]
@@ -163,10 +135,10 @@ func (p product[T]) splitOuter() {
 	compute := func(n int) {
 		top, left := n/across*height, n%across*width
 		bottom, right := min(top+height, rows), min(left+width, cols)
-		block := p
-		block.a, block.b = p.a.view(top, bottom, 0, depth), p.b.view(0, depth, left, right)
-		block.c, block.diagonal = p.c.View(top, bottom, left, right), top-left
-		block.computeBlock(p.b.view(0, depth, right, min(right+width, cols)))
+		piece := block[T]{product: p}
+		piece.a, piece.b = p.a.view(top, bottom, 0, depth), p.b.view(0, depth, left, right)
+		piece.c, piece.diagonal = p.c.View(top, bottom, left, right), top-left
+		piece.compute(p.b.clip(0, depth, right, width))
 	}
 	if float64(rows)*float64(cols)*float64(depth) >= parallelWork {
 		Parallel(blocks, compute)

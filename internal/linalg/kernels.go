@@ -22,6 +22,11 @@ type gatherFunc[T Float] func(start, index []int32, value, x []T, xRow int, dst 
 // elements as its number of rows, and cols is a positive multiple of 4.
 type transposeFunc[T Float] func(dst []T, dstRow int, src []T, srcRow, cols int)
 
+// placeFunc appends each entry of a sparse row to its column j: it writes row
+// and the entry's value at position next[j] of index and value, and advances
+// next[j]. It may read lookahead further columns past the end of the row.
+type placeFunc[T Float] func(row int, columns []int32, values []T, next, index []int32, value []T, lookahead int)
+
 // transposeRows is the number of rows that a transposeFunc takes.
 func transposeRows[T Float]() int { return 32 / sizeOf[T]() }
 
@@ -33,7 +38,10 @@ func goKernels[T Float]() *kernels[T] {
 	for v := range gather {
 		gather[v] = gatherGo[T]
 	}
-	return &kernels[T]{lanes: goLanes, tile: []tileFunc[T]{tileGo[T]}, gather: gather, transpose: transposeGo[T]}
+	return &kernels[T]{
+		lanes: goLanes, tile: []tileFunc[T]{tileGo[T]}, gather: gather,
+		transpose: transposeGo[T], place: placeGo[T],
+	}
 }
 
 func tileGo[T Float](depth int, a []T, aRow, aStep int, b []T, bRow int, c []T, cRow, rows, cols int,
@@ -98,5 +106,13 @@ func transposeGo[T Float](dst []T, dstRow int, src []T, srcRow, cols int) {
 		for j, v := range src[i*srcRow:][:cols] {
 			dst[j*dstRow+i] = v
 		}
+	}
+}
+
+func placeGo[T Float](row int, columns []int32, values []T, next, index []int32, value []T, _ int) {
+	for p, j := range columns {
+		at := next[j]
+		next[j] = at + 1
+		index[at], value[at] = int32(row), values[p] //nolint:gosec // A band has fewer than 2³¹ rows.
 	}
 }

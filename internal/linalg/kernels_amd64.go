@@ -24,6 +24,7 @@ func kernelsAVX512F32() *kernels[float32] {
 			gatherAVX512F32x8,
 		},
 		transpose: transposeAVX2F32,
+		place:     placeAVX2F32,
 	}
 }
 
@@ -83,6 +84,7 @@ func kernelsAVX512F64() *kernels[float64] {
 			gatherAVX512F64x8,
 		},
 		transpose: transposeAVX2F64,
+		place:     placeAVX2F64,
 	}
 }
 
@@ -140,6 +142,7 @@ func kernelsAVX2F32() *kernels[float32] {
 			gatherAVX2F32x8,
 		},
 		transpose: transposeAVX2F32,
+		place:     placeAVX2F32,
 	}
 }
 
@@ -191,6 +194,7 @@ func kernelsAVX2F64() *kernels[float64] {
 			gatherAVX2F64x8,
 		},
 		transpose: transposeAVX2F64,
+		place:     placeAVX2F64,
 	}
 }
 
@@ -228,4 +232,10 @@ func gatherAVX2F64x8(start []int32, index []int32, value []float64, x []float64,
 func transposeAVX2F32(dst []float32, dstRow int, src []float32, srcRow int, cols int)
 
 //go:noescape
+func placeAVX2F32(row int, columns []int32, values []float32, next []int32, index []int32, value []float32, lookahead int)
+
+//go:noescape
 func transposeAVX2F64(dst []float64, dstRow int, src []float64, srcRow int, cols int)
+
+//go:noescape
+func placeAVX2F64(row int, columns []int32, values []float64, next []int32, index []int32, value []float64, lookahead int)

@@ -6,16 +6,13 @@ type prefetch struct {
 	step, jump int
 }
 
-// nextTile returns the path over the elements that follow the tile at a.
-func nextTile[T Float](a []T, aRow, aStep int) prefetch {
+// nextRows returns the path over the rows below the tile that starts at a.
+func nextRows[T Float](a []T, stride int) prefetch {
 	size := sizeOf[T]()
-	if aRow == 1 {
-		return prefetch{from: address(a) + 2*cacheLine, step: aStep * size}
-	}
 	return prefetch{
-		from: address(a[min(tileRows*aRow, len(a)-1):]),
-		step: aRow * size,
-		jump: tileRows * (aStep - aRow) * size,
+		from: address(a[min(tileRows*stride, len(a)-1):]),
+		step: stride * size,
+		jump: tileRows * (1 - stride) * size,
 	}
 }
 

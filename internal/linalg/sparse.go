@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// lookahead is how many entries ahead the kernels prefetch rows of x.
-	lookahead = 8
+	// lookahead is how many entries ahead the kernels prefetch.
+	lookahead = 16
 	// sparseTaskWork is the number of multiplications in one task.
 	sparseTaskWork = 1 << 22
 )

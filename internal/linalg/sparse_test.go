@@ -38,7 +38,7 @@ func testSparse[T Float](t *testing.T) {
 	type shape struct{ rows, cols, longest, width int }
 	shapes := []shape{
 		{0, 4, 0, 3}, {4, 0, 0, 3}, {4, 5, 2, 0}, {4, 5, 0, 3}, {9, 7, 5, 300},
-		{6500, 40, 30, 110}, {4200, 900, 5, 16}, {3, 50, 3000, 130},
+		{9000, 40, 30, 110}, {6000, 900, 5, 16}, {3, 50, 3000, 130},
 	}
 	for width := 1; width <= 132; width++ {
 		shapes = append(shapes, shape{1 + rng.IntN(30), 1 + rng.IntN(30), 1 + rng.IntN(25), width})
@@ -55,7 +55,11 @@ func testSparse[T Float](t *testing.T) {
 		y, want := randomGuarded[T](rng, s.rows, s.width, false), New[float64](s.cols, s.width)
 		gonumGemm(true, false, 1, dense, widen(y), 0, want)
 		depth := s.rows + len(a.Index)/max(1, s.cols)
-		checkTiers(t, rng, fmt.Sprint("MulTrans", s), want, depth, func(dst Matrix[T]) { sparse.MulTrans(dst, y) })
+		checkTiers(t, rng, fmt.Sprint("MulTrans", s), want, depth, func(dst Matrix[T]) {
+			fresh := NewSparse(a) // Each tier makes its own transpose, and then reuses it.
+			fresh.MulTrans(dst, y)
+			fresh.MulTrans(dst, y)
+		})
 
 		if !slices.Equal(index, a.Index) || !slices.Equal(value, a.Value) {
 			t.Fatalf("%v: the matrix was changed", s)

@@ -23,6 +23,7 @@ type kernels[T Float] struct {
 	tile      []tileFunc[T]
 	gather    []gatherFunc[T]
 	transpose transposeFunc[T]
+	place     placeFunc[T]
 
 	packs, partials sync.Pool // of *scratch[T]
 }

@@ -43,7 +43,11 @@ func run() error {
 		}
 	}
 	for _, elem := range []element{single, double} {
-		if err := writeAssembly(&stubs, target{isa: avx2, element: elem}, "transpose", emitTranspose); err != nil {
+		shared := target{isa: avx2, element: elem}
+		if err := writeAssembly(&stubs, shared, "transpose", emitTranspose); err != nil {
+			return err
+		}
+		if err := writeAssembly(&stubs, shared, "place", emitPlace); err != nil {
 			return err
 		}
 	}
@@ -89,7 +93,8 @@ func writeTable(w *bytes.Buffer, t target) {
 	}
 	list("tile", t.tileVectors)
 	list("gather", gatherVectors)
-	fmt.Fprintf(w, "transpose: %s,\n}\n}\n", target{isa: avx2, element: t.element}.name("transpose"))
+	shared := target{isa: avx2, element: t.element}
+	fmt.Fprintf(w, "transpose: %s,\nplace: %s,\n}\n}\n", shared.name("transpose"), shared.name("place"))
 }
 
 func save(name string, content []byte) error {
