@@ -1,0 +1,204 @@
+// Package batch collects a stream of rows into batches, centres them, and
+// multiplies by them. Sketching and refinement share it.
+package batch
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+const (
+	// MaxValue is the largest magnitude accepted: sums of squares must stay finite.
+	MaxValue = 1e130
+	// MinPeak is the least that a non-zero matrix's largest magnitude may be:
+	// below it, squares underflow.
+	MinPeak = 1e-130
+	// MaxWidth is the most columns that a row may have.
+	MaxWidth = 1 << 28
+
+	// SparseEntries and DenseEntries end a batch of automatic size. Larger
+	// batches spread the cost of shrinking further, and take more memory.
+	SparseEntries = 3 << 20
+	DenseEntries  = 8 << 20
+
+	// maxEntries keeps a batch's offsets within int32, with room for one more row.
+	maxEntries = 1 << 30
+)
+
+// Limits says when a batch ends: at MaxRows, or once it has MinRows and the
+// entries of a batch of automatic size.
+type Limits struct{ MinRows, MaxRows int }
+
+// LimitsFor returns the limits for batches of the given number of rows. If that
+// is 0, they suit work that keeps depth numbers for each row.
+func LimitsFor(rows, depth int) Limits {
+	if rows > 0 {
+		return Limits{MinRows: rows, MaxRows: rows}
+	}
+	const workspace = 11 << 20 // numbers
+	return Limits{MinRows: depth / 2, MaxRows: max(2*depth, min(workspace/depth, 1<<16))}
+}
+
+// Buffer collects rows and passes each full batch to a function. A rejected
+// row leaves the buffer as it was.
+type Buffer struct {
+	limits  Limits
+	consume func(*Batch) error
+	batch   Batch
+	width   int
+	added   int64
+	slot    []int32 // per column, 1 + the position of its latest entry in the batch
+}
+
+// NewBuffer returns an empty buffer. consume may change a batch, and must not keep it.
+func NewBuffer(limits Limits, consume func(*Batch) error) *Buffer {
+	return &Buffer{limits: limits, consume: consume}
+}
+
+// Widen makes room for sparse rows of at least width columns.
+func (b *Buffer) Widen(width int) { b.width = max(b.width, width) }
+
+// AddDense adds a row, which must be as wide as the rows before it.
+func (b *Buffer) AddDense(row []float64) error {
+	if len(row) < b.width || len(row) > b.width && b.added > 0 {
+		return fmt.Errorf("row %d has %d columns, but earlier rows have %d", b.added+1, len(row), b.width)
+	}
+	peak, err := b.checkValues(row, nil)
+	if err != nil {
+		return err
+	}
+	if err := b.begin(false); err != nil {
+		return err
+	}
+	b.width = len(row)
+	b.batch.values = append(grow(b.batch.values, len(row), DenseEntries), row...)
+	return b.end(peak, DenseEntries)
+}
+
+// AddSparse adds a row by its entries, in any order. Repeated columns are summed.
+func (b *Buffer) AddSparse(columns []int32, values []float64) error {
+	if len(columns) != len(values) {
+		return fmt.Errorf("row %d has %d column indices for %d values", b.added+1, len(columns), len(values))
+	}
+	width := b.width
+	for _, column := range columns {
+		if uint32(column) >= MaxWidth {
+			return fmt.Errorf("row %d has column index %d; indices run from 0 to %d", b.added+1, column, MaxWidth-1)
+		}
+		width = max(width, int(column)+1)
+	}
+	peak, err := b.checkValues(values, columns)
+	if err != nil {
+		return err
+	}
+	if err := b.begin(true); err != nil {
+		return err
+	}
+	b.width = width
+	if missing := width - len(b.slot); missing > 0 {
+		b.slot = append(b.slot, make([]int32, missing)...)
+	}
+	b.appendEntries(columns, values)
+	return b.end(peak, SparseEntries)
+}
+
+func (b *Buffer) appendEntries(columns []int32, values []float64) {
+	first := int32(len(b.batch.index))
+	index := grow(b.batch.index, len(columns), SparseEntries)[:int(first)+len(columns)]
+	stored := grow(b.batch.values, len(columns), SparseEntries)[:len(index)]
+	slot, next := b.slot, first
+	for i, column := range columns {
+		if at := slot[column]; at > first {
+			stored[at-1] += values[i]
+			continue
+		}
+		index[next], stored[next] = column, values[i]
+		next++
+		slot[column] = next
+	}
+	b.batch.index, b.batch.values = index[:next], stored[:next]
+	b.batch.start = append(b.batch.start, next)
+}
+
+// checkValues returns the largest magnitude among values.
+func (b *Buffer) checkValues(values []float64, columns []int32) (float64, error) {
+	// Magnitudes order as their bits do, with NaN above everything.
+	var peak uint64
+	for _, value := range values {
+		peak = max(peak, math.Float64bits(value)<<1)
+	}
+	if largest := math.Float64frombits(peak >> 1); largest <= MaxValue {
+		return largest, nil
+	}
+	at := slices.IndexFunc(values, func(v float64) bool { return !(math.Abs(v) <= MaxValue) })
+	column := at
+	if columns != nil {
+		column = int(columns[at])
+	}
+	return 0, &ValueError{Row: b.added, Column: column, Value: values[at]}
+}
+
+// ValueError reports a number that cannot be squared. Row and Column count from 0.
+type ValueError struct {
+	Row    int64
+	Column int
+	Value  float64
+}
+
+func (e *ValueError) Error() string {
+	return fmt.Sprintf("row %d, column %d holds %g; values must be finite and within ±%g, so rescale or remove it",
+		e.Row+1, e.Column+1, e.Value, MaxValue)
+}
+
+// begin readies the batch for a row. A batch is all dense or all sparse.
+func (b *Buffer) begin(sparse bool) error {
+	if b.batch.sparse != sparse {
+		if err := b.Flush(); err != nil {
+			return err
+		}
+		b.batch.sparse = sparse
+	}
+	if sparse && len(b.batch.start) == 0 {
+		b.batch.start = append(b.batch.start, 0)
+	}
+	return nil
+}
+
+func (b *Buffer) end(peak float64, entries int) error {
+	b.added++
+	b.batch.Rows++
+	b.batch.Cols = b.width
+	b.batch.Peak = max(b.batch.Peak, peak)
+	rows, held := b.batch.Rows, len(b.batch.values)
+	if rows >= b.limits.MaxRows || rows >= b.limits.MinRows && held >= entries || held >= maxEntries {
+		return b.Flush()
+	}
+	return nil
+}
+
+// Flush passes on the rows held, if there are any.
+func (b *Buffer) Flush() error {
+	if b.batch.Rows == 0 {
+		return nil
+	}
+	err := b.consume(&b.batch)
+	old := b.batch
+	b.batch = Batch{sparse: old.sparse, start: old.start[:0], index: old.index[:0], values: old.values[:0]}
+	clear(b.slot)
+	return err
+}
+
+// grow makes room for n more elements. It leaps to a full batch's size in few
+// steps, because each step copies and leaves garbage.
+func grow[E any](s []E, n, full int) []E {
+	need := len(s) + n
+	if need <= cap(s) {
+		return s
+	}
+	size := 16 * need
+	if size > full/2 {
+		size = max(full+full/16, need+need/4)
+	}
+	return append(make([]E, 0, size), s...)
+}

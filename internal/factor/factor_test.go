@@ -1,0 +1,73 @@
+package factor
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bkifd/bkifd/internal/linalg"
+	"github.com/bkifd/bkifd/internal/mattest"
+)
+
+func checkExtend[T linalg.Float](t *testing.T) {
+	random := mattest.Random(1)
+	const rows, width = 90, 12
+	repeated := mat.NewDense(rows, width, nil)
+	repeated.Apply(func(i, j int, _ float64) float64 { return float64(i % 2 * (j % 3)) }, repeated)
+	blocks := []*mat.Dense{
+		repeated, repeated, mat.NewDense(rows, width, nil), mattest.Gaussian(random, rows, width),
+		mattest.LowRank(random, rows, width, width, 0.02), mattest.LowRank(random, rows, width, 3, 1),
+	}
+	basis, known := linalg.New[T](rows, width*len(blocks)), 0
+	for i, block := range blocks {
+		added, err := Extend(basis, known, As[T](FromDense(mat.DenseCopyOf(block), 0)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		known += added
+		q := ToDense(As[float64](basis.View(0, rows, 0, known)))
+		var rest mat.Dense
+		rest.Product(q, q.T(), block)
+		rest.Sub(&rest, block)
+		tolerance := 100 * Epsilon[T]()
+		if e := mattest.OrthonormalError(q.T()); e > tolerance || mat.Norm(&rest, 2) > tolerance*mat.Norm(block, 2) {
+			t.Errorf("block %d: %g from orthonormal, and %g of it outside the basis", i, e, mat.Norm(&rest, 2))
+		}
+	}
+}
+
+func TestExtendSurvivesLossOfRank(t *testing.T) {
+	t.Run("float32", checkExtend[float32])
+	t.Run("float64", checkExtend[float64])
+}
+
+func TestNormBoundLiesBetweenTheNormAndTwiceIt(t *testing.T) {
+	for name, eigenvalue := range map[string]func(i, n int) float64{
+		"flat":   func(_, _ int) float64 { return 1 },
+		"even":   func(i, n int) float64 { return float64(i+1) / float64(n) },
+		"hidden": func(i, n int) float64 { return float64((i+1)/n) + 0.499*float64((i+1)%n)/float64(n) },
+	} {
+		for _, n := range []int{1, 3, 50_000} {
+			got, err := NormBound(n, func(dst, x linalg.Matrix[float32]) {
+				for i := range n {
+					for j, value := range x.Row(i) {
+						dst.Row(i)[j] = float32(eigenvalue(i, n)) * value
+					}
+				}
+			}, mattest.Random(2))
+			if err != nil || got < 1 || got > 2.0001 {
+				t.Errorf("%s, n=%d: got %g, %v for the norm 1", name, n, got, err)
+			}
+		}
+	}
+}
+
+func TestLanczosStepsMeetTheStatedProbability(t *testing.T) {
+	for _, n := range []int{1, 330, 26_744, 1_000_000, 1 << 28} {
+		each := 1.648 * math.Sqrt(float64(n)) * math.Exp(-math.Sqrt(0.5)*float64(2*lanczosSteps(n)-1))
+		if all := math.Pow(each, probes); all > FailureProbability {
+			t.Errorf("n=%d: the probability is %g", n, all)
+		}
+	}
+}

@@ -1,0 +1,137 @@
+package factor
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+const (
+	// maxRounds is enough for a condition number of 1/Epsilon: each round
+	// divides it by about 1/√Epsilon, and the last one only tidies up.
+	maxRounds = 5
+	// settledSquare is the squared length that a unit vector must keep through a
+	// projection for the result to be orthogonal to working precision.
+	settledSquare = 0.25
+)
+
+// Extend appends an orthonormal basis of block's columns to the first known
+// columns of basis, which are orthonormal, and returns how many it added.
+// That is fewer than block has if the block lost rank. It overwrites block.
+func Extend[T linalg.Float](basis linalg.Matrix[T], known int, block linalg.Matrix[T]) (int, error) {
+	prior := basis.View(0, basis.Rows, 0, known)
+	target := basis.View(0, basis.Rows, known, known+block.Cols)
+	overlap := linalg.New[T](known, block.Cols)
+	from, to := block, target
+	for round := 1; ; round++ {
+		if known > 0 {
+			linalg.Gemm(true, false, 1, prior, from, 0, overlap)
+			linalg.Gemm(false, false, -1, prior, overlap, 1, from)
+		}
+		transform, done, err := whitener[T](gram(true, from), round)
+		if err != nil || transform.Cols == 0 {
+			return 0, err
+		}
+		added := transform.Cols
+		result := to.View(0, to.Rows, 0, added)
+		linalg.Gemm(false, false, 1, from, transform, 0, result)
+		if done {
+			if round%2 == 0 {
+				linalg.Copy(target.View(0, to.Rows, 0, added), result)
+			}
+			return added, nil
+		}
+		from, to = to, from
+	}
+}
+
+// whitener returns the matrix that makes a block with Gram matrix g
+// orthonormal, and whether the result is final.
+func whitener[T linalg.Float](g linalg.Matrix[float64], round int) (linalg.Matrix[T], bool, error) {
+	// Cholesky is many times cheaper than the eigensolver, and does for all but
+	// the blocks that are losing rank.
+	settled := round > 1 && distanceFromIdentity(g) < 1-settledSquare
+	if settled || round == 1 {
+		if inverse, condition := inverseCholesky(g); settled || condition < 0.01/Epsilon[T]() {
+			return As[T](inverse), settled, nil
+		}
+	}
+	values, vectors, err := Eigen(g)
+	if err != nil || len(values) == 0 || values[0] <= 0 {
+		return linalg.Matrix[T]{}, true, err
+	}
+	if kept := countAbove(values, settledSquare); round == maxRounds || round > 1 && kept == len(values) {
+		return scaledColumns[T](vectors, inverseRoots(values[:kept], 0)), true, nil
+	}
+	// Directions too short to measure are stretched, not dropped: the next round
+	// resolves them, and they may hold small singular values.
+	return scaledColumns[T](vectors, inverseRoots(values, 100*Epsilon[T]()*values[0])), false, nil
+}
+
+// distanceFromIdentity returns ‖g − I‖ in the Frobenius norm.
+func distanceFromIdentity(g linalg.Matrix[float64]) float64 {
+	var sum float64
+	for i := range g.Rows {
+		for j, value := range g.Row(i) {
+			if i == j {
+				value--
+			}
+			sum += value * value
+		}
+	}
+	return math.Sqrt(sum)
+}
+
+// inverseCholesky returns R⁻¹, where RᵀR = g, and g's condition number, which
+// is infinite if g is not positive definite.
+func inverseCholesky(g linalg.Matrix[float64]) (linalg.Matrix[float64], float64) {
+	var cholesky mat.Cholesky
+	var inverse mat.TriDense
+	if g.Rows == 0 || !cholesky.Factorize(mat.NewSymDense(g.Rows, g.Data[:g.Rows*g.Rows])) ||
+		inverse.InverseTri(cholesky.RawU()) != nil {
+		return linalg.Matrix[float64]{}, math.Inf(1)
+	}
+	return FromDense(mat.DenseCopyOf(&inverse), g.Rows), cholesky.Cond()
+}
+
+// OrthonormalRows returns what Gram-Schmidt makes of a's rows, taken in order.
+// They must be independent and of similar length. The result may be a itself.
+func OrthonormalRows(a linalg.Matrix[float64]) (linalg.Matrix[float64], error) {
+	for range maxRounds {
+		g := gram(false, a)
+		if distanceFromIdentity(g) <= 1e-14*float64(a.Rows) {
+			break
+		}
+		inverse, condition := inverseCholesky(g)
+		if math.IsInf(condition, 1) {
+			return a, errNoConvergence
+		}
+		next := linalg.New[float64](a.Rows, a.Cols)
+		linalg.Gemm(true, false, 1, inverse, a, 0, next)
+		a = next
+	}
+	return a, nil
+}
+
+// Nystrom returns F with FᵀF = Yᵀ(VYᵀ)⁺Y. For Y = VC, with orthonormal rows in
+// V and C positive semidefinite, that is the best approximation of C from below
+// that Y allows. epsilon is the precision in which Y was computed.
+func Nystrom(v, y linalg.Matrix[float64], epsilon float64) (linalg.Matrix[float64], error) {
+	core := linalg.New[float64](v.Rows, v.Rows)
+	linalg.Gemm(false, true, 0.5, v, y, 0, core)
+	for i := range core.Rows {
+		for j := i; j < core.Rows; j++ {
+			core.Row(i)[j] += core.Row(j)[i]
+		}
+	}
+	values, vectors, err := Eigen(core)
+	if err != nil || len(values) == 0 {
+		return linalg.New[float64](0, v.Cols), err
+	}
+	kept := countAbove(values, max(100*epsilon*values[0], 0))
+	root := linalg.New[float64](kept, v.Cols)
+	linalg.Gemm(true, false, 1, scaledColumns[float64](vectors, inverseRoots(values[:kept], 0)), y, 0, root)
+	return root, nil
+}

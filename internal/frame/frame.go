@@ -1,0 +1,185 @@
+// Package frame is the envelope of stored numbers: a kind, a format version, a
+// JSON header, and float64 arrays whose shapes follow from the header.
+//
+//	kind (8 bytes) | version (uint32) | header length (uint32) | header | CRC | arrays | CRC
+//
+// Numbers are little-endian. Each CRC is the CRC-32C of everything before it
+// but the other CRC, so a damaged header is caught before it sizes anything.
+package frame
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash"
+	"hash/crc32"
+	"io"
+
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+const (
+	prefixSize = 16
+	bufferSize = 256 << 10
+	// maxNumbers caps the arrays of one frame at 256 GiB.
+	maxNumbers = 1 << 35
+)
+
+// ErrDamaged marks stored bytes that are not what was written.
+var ErrDamaged = errors.New("damaged")
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Format names one kind of frame and its newest version.
+type Format struct {
+	Magic   string // 8 bytes
+	Name    string // for messages
+	Version uint32
+}
+
+// Write writes a frame and returns its size.
+func (f Format) Write(w io.Writer, header any, arrays ...linalg.Matrix[float64]) (int64, error) {
+	encoded, err := json.Marshal(header)
+	if err != nil {
+		return 0, fmt.Errorf("encode %s: %w", f.Name, err)
+	}
+	head := binary.LittleEndian.AppendUint32([]byte(f.Magic), f.Version)
+	head = append(binary.LittleEndian.AppendUint32(head, uint32(len(encoded))), encoded...)
+	sum := crc32.Checksum(head, castagnoli)
+
+	out := bufio.NewWriterSize(w, bufferSize)
+	var size int64
+	put := func(data []byte) {
+		n, _ := out.Write(data) // Flush reports the first error
+		size += int64(n)
+	}
+	put(binary.LittleEndian.AppendUint32(head, sum))
+	for _, array := range arrays {
+		for _, run := range runs(array) {
+			data := Bytes(run)
+			sum = crc32.Update(sum, castagnoli, data)
+			put(data)
+		}
+	}
+	put(binary.LittleEndian.AppendUint32(nil, sum))
+	err = out.Flush()
+	return size - int64(out.Buffered()), err
+}
+
+// runs returns a's numbers as few contiguous slices.
+func runs(a linalg.Matrix[float64]) [][]float64 {
+	if a.Stride == a.Cols {
+		return [][]float64{a.Data[:a.Rows*a.Cols]}
+	}
+	rows := make([][]float64, a.Rows)
+	for i := range rows {
+		rows[i] = a.Row(i)
+	}
+	return rows
+}
+
+// Checksum returns the CRC-32C of a's numbers.
+func Checksum(a linalg.Matrix[float64]) (sum uint32) {
+	for _, run := range runs(a) {
+		sum = crc32.Update(sum, castagnoli, Bytes(run))
+	}
+	return sum
+}
+
+// Vector returns values as a matrix of one row.
+func Vector(values []float64) linalg.Matrix[float64] {
+	return linalg.Matrix[float64]{Rows: 1, Cols: len(values), Stride: len(values), Data: values}
+}
+
+// Reader reads the arrays of one frame, and nothing beyond it. The first error
+// sticks, and Finish returns it.
+type Reader struct {
+	format Format
+	source io.Reader
+	sum    hash.Hash32
+	err    error
+}
+
+// Open reads the start of a frame and decodes its header.
+func (f Format) Open(source io.Reader, header any) (*Reader, error) {
+	r := &Reader{format: f, source: source, sum: crc32.New(castagnoli)}
+	prefix := make([]byte, prefixSize)
+	if r.fill(prefix); r.err != nil {
+		return nil, r.err
+	}
+	if string(prefix[:8]) != f.Magic {
+		return nil, fmt.Errorf("not a %s, or a %w one", f.Name, ErrDamaged)
+	}
+	if version := binary.LittleEndian.Uint32(prefix[8:]); version > f.Version {
+		return nil, fmt.Errorf("the %s has format version %d, and this release reads up to %d; upgrade bkifd",
+			f.Name, version, f.Version)
+	}
+	// ReadAll grows with what arrives, so a damaged length allocates nothing.
+	length := int64(binary.LittleEndian.Uint32(prefix[12:]))
+	encoded, err := io.ReadAll(io.TeeReader(io.LimitReader(source, length), r.sum))
+	if err != nil {
+		return nil, err
+	}
+	if err := r.Finish(); err != nil {
+		return nil, err
+	}
+	if err := json.Unmarshal(encoded, header); err != nil {
+		return nil, r.damaged(err.Error())
+	}
+	return r, nil
+}
+
+// Matrix reads the next array.
+func (r *Reader) Matrix(rows, cols int) linalg.Matrix[float64] {
+	if r.err == nil && (rows < 0 || cols < 0 || float64(rows)*float64(cols) > maxNumbers) {
+		r.err = r.damaged(fmt.Sprintf("it declares an array of %d × %d", rows, cols))
+	}
+	if r.err != nil {
+		return linalg.New[float64](0, 0)
+	}
+	array := linalg.New[float64](rows, cols)
+	Decode(array.Data[:rows*cols], r.fill)
+	return array
+}
+
+// Vector reads the next array as n numbers.
+func (r *Reader) Vector(n int) []float64 {
+	array := r.Matrix(1, n)
+	return array.Data[:array.Cols]
+}
+
+// Finish checks what has been read against its checksum.
+func (r *Reader) Finish() error {
+	want := r.sum.Sum32()
+	stored := make([]byte, 4)
+	if r.read(stored); r.err == nil && binary.LittleEndian.Uint32(stored) != want {
+		r.err = r.damaged("its checksum does not match")
+	}
+	return r.err
+}
+
+func (r *Reader) fill(data []byte) {
+	// Summing each piece as it arrives finds it still in the cache.
+	for len(data) > 0 && r.err == nil {
+		piece := data[:min(len(data), bufferSize)]
+		r.read(piece)
+		r.sum.Write(piece)
+		data = data[len(piece):]
+	}
+}
+
+func (r *Reader) read(data []byte) {
+	if r.err != nil {
+		return
+	}
+	_, r.err = io.ReadFull(r.source, data)
+	if r.err == io.EOF || r.err == io.ErrUnexpectedEOF { //nolint:errorlint // a wrapped one is the source's own fault
+		r.err = r.damaged("it ends early")
+	}
+}
+
+func (r *Reader) damaged(why string) error {
+	return fmt.Errorf("the %s is %w: %s", r.format.Name, ErrDamaged, why)
+}

@@ -1,0 +1,184 @@
+// Package spectral estimates the leading eigenpairs of C, a matrix's scatter:
+// first from its sketch, then from passes over its rows. A pass can be split
+// over shards, which is why these steps stand apart from package pca.
+package spectral
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/frame"
+	"github.com/bkifd/bkifd/internal/linalg"
+	"github.com/bkifd/bkifd/pkg/sketch"
+)
+
+const (
+	// exactLoss is the loss, relative to the largest eigenvalue, below which a
+	// pass would add more rounding than it removes error.
+	exactLoss = 1e-13
+	// singleLoss is the relative shrinkage from which the error left by a first
+	// pass dwarfs single precision's.
+	singleLoss = 1e-4
+	// separation is the ratio to the smallest estimated eigenvalue below which a
+	// component blends with the directions that the sketch left out.
+	separation = 1.25
+)
+
+// Estimate holds approximate eigenpairs of C, and what a further pass needs.
+type Estimate struct {
+	Vectors       linalg.Matrix[float64] // one per row, orthonormal
+	Values        []float64              // falling
+	Mean, MeanLow []float64
+	Rows          int64
+	Centered      bool
+	// Exact says that the sketch lost nothing, so that passes cannot help.
+	Exact bool
+	// Single says that the next pass may run in single precision.
+	Single bool
+}
+
+// RankLimit returns the number of components that a matrix has.
+func RankLimit(rows int64, columns int) int { return int(min(rows, int64(columns))) }
+
+// CheckRank reports whether a sketch can give rank components.
+func CheckRank(s *sketch.Sketch, rank int) error {
+	switch limit := RankLimit(s.Rows, s.Width()); {
+	case limit == 0:
+		return fmt.Errorf("the matrix is empty: it has %d rows and %d columns", s.Rows, s.Width())
+	case rank < 1 || rank > limit:
+		return fmt.Errorf("the rank is %d, but the limit for a matrix of %d × %d is %d; choose one from 1 to %d",
+			rank, s.Rows, s.Width(), limit, limit)
+	case rank >= s.Size:
+		return fmt.Errorf("the rank is %d, but the limit for sketch size %d is %d; use a larger sketch", rank, s.Size, s.Size-1)
+	case s.Peak > 0 && s.Peak < batch.MinPeak:
+		return fmt.Errorf("the largest value is %g, too small to square; rescale the data to above %g", s.Peak, batch.MinPeak)
+	}
+	return nil
+}
+
+// FromSketch returns at least rank eigenpairs. Every shrink took the same amount
+// from each direction that it kept, so the total is added back.
+func FromSketch(s *sketch.Sketch, rank int) (*Estimate, error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	if err := CheckRank(s, rank); err != nil {
+		return nil, err
+	}
+	b := factor.FromDense(s.B, s.Width())
+	var largest float64
+	if b.Rows > 0 {
+		largest = floats.Dot(b.Row(0), b.Row(0))
+	}
+	e := &Estimate{Mean: s.Mean, MeanLow: s.MeanLow, Rows: s.Rows, Centered: s.Centered}
+	e.Exact = s.Shrinkage+s.Residual <= exactLoss*largest
+	count := max(rank, b.Rows)
+	if !e.Exact {
+		// Ties can empty a sketch. A pass then does best with all the vectors allowed.
+		count = max(count, min(s.Size-1, s.Width()))
+	}
+	e.Single = b.Rows == count && s.Shrinkage >= singleLoss*largest
+	if err := e.setPairs(b, count); err != nil {
+		return nil, err
+	}
+	floats.AddConst(s.Shrinkage, e.Values)
+	return e, nil
+}
+
+// setPairs takes the eigenpairs of RᵀR from R's orthogonal rows, and fills up to
+// count with arbitrary directions of eigenvalue 0.
+func (e *Estimate) setPairs(rows linalg.Matrix[float64], count int) (err error) {
+	vectors := linalg.New[float64](count, rows.Cols)
+	e.Values = make([]float64, count)
+	factor.FillGaussian(vectors.View(rows.Rows, count, 0, rows.Cols), rand.New(rand.NewPCG(1, 1)))
+	linalg.Copy(vectors.View(0, rows.Rows, 0, rows.Cols), rows)
+	for i := range count {
+		row := vectors.Row(i)
+		square := floats.Dot(row, row)
+		length := math.Sqrt(square)
+		if square < 0x1p-900 {
+			length = floats.Norm(row, 2) // slower, and safe from underflow
+		}
+		floats.Scale(1/length, row)
+		if i < rows.Rows {
+			e.Values[i] = square
+		}
+		if i > 0 {
+			e.Values[i] = min(e.Values[i], e.Values[i-1]) // rounding may reorder ties
+		}
+	}
+	e.Vectors, err = factor.OrthonormalRows(vectors)
+	return err
+}
+
+// Refine returns the Nyström estimate from a whole pass's product.
+func (e *Estimate) Refine(p *Product) (*Estimate, error) {
+	if p.Rows != e.Rows {
+		return nil, fmt.Errorf("the pass saw %d rows, but the sketch has %d; give it the same rows again", p.Rows, e.Rows)
+	}
+	if p.Basis != frame.Checksum(e.Vectors) {
+		return nil, errOtherBasis
+	}
+	epsilon := factor.Epsilon[float64]()
+	if p.Single {
+		epsilon = factor.Epsilon[float32]()
+	}
+	root, err := factor.Nystrom(e.Vectors, factor.Transpose(p.Sum), epsilon)
+	if err != nil {
+		return nil, err
+	}
+	svd, err := factor.Decompose(root, false, max(root.Rows, 1))
+	if err != nil {
+		return nil, err
+	}
+	next := *e
+	next.Single = false
+	if err := next.setPairs(svd.Rows(svd.Squares), len(e.Values)); err != nil {
+		return nil, err
+	}
+	return &next, nil
+}
+
+// Components returns a copy of the first rank vectors, each with its largest
+// loading positive.
+func (e *Estimate) Components(rank int) linalg.Matrix[float64] {
+	components := linalg.New[float64](rank, e.Vectors.Cols)
+	linalg.Copy(components, e.Vectors.View(0, rank, 0, e.Vectors.Cols))
+	for i := range rank {
+		if row := components.Row(i); -floats.Min(row) > floats.Max(row) {
+			floats.Scale(-1, row)
+		}
+	}
+	return components
+}
+
+// Variances returns, for the first rank components, the singular values, the
+// variances, and their shares of the matrix's energy.
+func (e *Estimate) Variances(rank int, energy float64) (singular, variance, ratio []float64) {
+	singular, variance, ratio = make([]float64, rank), make([]float64, rank), make([]float64, rank)
+	for i, value := range e.Values[:rank] {
+		singular[i], variance[i] = math.Sqrt(value), value/float64(max(e.Rows-1, 1))
+		if energy > 0 {
+			ratio[i] = min(value/energy, 1)
+		}
+	}
+	return singular, variance, ratio
+}
+
+// Separated returns how many of the first rank components stand clear of the
+// directions that the sketch left out.
+func (e *Estimate) Separated(rank int) int {
+	if e.Exact {
+		return rank
+	}
+	floor, n := separation*e.Values[len(e.Values)-1], 0
+	for n < rank && e.Values[n] > floor {
+		n++
+	}
+	return n
+}

@@ -1,0 +1,57 @@
+package spectral
+
+import (
+	"io"
+
+	"github.com/bkifd/bkifd/internal/frame"
+)
+
+var (
+	estimateFormat = frame.Format{Magic: "BKIFDEST", Name: "estimate", Version: 1}
+	productFormat  = frame.Format{Magic: "BKIFDPRD", Name: "product", Version: 1}
+)
+
+type header struct {
+	Count    int    `json:"count"`
+	Width    int    `json:"width"`
+	Rows     int64  `json:"rows"`
+	Centered bool   `json:"centered,omitempty"`
+	Exact    bool   `json:"exact,omitempty"`
+	Single   bool   `json:"single,omitempty"`
+	Basis    uint32 `json:"basis,omitempty"`
+}
+
+// WriteTo stores the estimate.
+func (e *Estimate) WriteTo(w io.Writer) (int64, error) {
+	h := header{Count: e.Vectors.Rows, Width: e.Vectors.Cols, Rows: e.Rows, Centered: e.Centered, Exact: e.Exact, Single: e.Single}
+	return estimateFormat.Write(w, h, frame.Vector(e.Values), frame.Vector(e.Mean), frame.Vector(e.MeanLow), e.Vectors)
+}
+
+// ReadEstimate reads what Estimate.WriteTo stored.
+func ReadEstimate(r io.Reader) (*Estimate, error) {
+	var h header
+	arrays, err := estimateFormat.Open(r, &h)
+	if err != nil {
+		return nil, err
+	}
+	e := &Estimate{Rows: h.Rows, Centered: h.Centered, Exact: h.Exact, Single: h.Single}
+	e.Values, e.Mean, e.MeanLow = arrays.Vector(h.Count), arrays.Vector(h.Width), arrays.Vector(h.Width)
+	e.Vectors = arrays.Matrix(h.Count, h.Width)
+	return e, arrays.Finish()
+}
+
+// WriteTo stores the product.
+func (p *Product) WriteTo(w io.Writer) (int64, error) {
+	return productFormat.Write(w, header{Count: p.Sum.Cols, Width: p.Sum.Rows, Rows: p.Rows, Single: p.Single, Basis: p.Basis}, p.Sum)
+}
+
+// ReadProduct reads what Product.WriteTo stored.
+func ReadProduct(r io.Reader) (*Product, error) {
+	var h header
+	arrays, err := productFormat.Open(r, &h)
+	if err != nil {
+		return nil, err
+	}
+	p := &Product{Sum: arrays.Matrix(h.Width, h.Count), Rows: h.Rows, Single: h.Single, Basis: h.Basis}
+	return p, arrays.Finish()
+}

@@ -1,0 +1,158 @@
+package bkifd
+
+import (
+	"math/rand/v2"
+
+	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+const (
+	// singleRange is the least σ_ℓ²/σ₁² at which single precision is trusted:
+	// there, shrinking takes about a thousand times what rounding can add.
+	singleRange = 1e-4
+	// lowRank is the σ_ℓ²/σ₁² below which a batch has rank below ℓ.
+	lowRank = 1e-24
+	// traceNoise is the rounding in a difference of two sums of squares.
+	traceNoise = 1e-13
+)
+
+// compressed is a batch A reduced to at most ℓ rows, in units of the batch's Unit.
+type compressed struct {
+	rows     linalg.Matrix[float64] // the paper's P = ZᵀA
+	residual float64                // bounds ‖AᵀA − PᵀP‖₂
+}
+
+// compressor runs r-BKI on one batch after another.
+type compressor struct {
+	options Options
+	random  *rand.Rand
+	// needsDouble is set once a batch's spectrum has proved too steep for single
+	// precision. Later batches are likely to be the same.
+	needsDouble bool
+}
+
+func newCompressor(options Options) *compressor {
+	return &compressor{options: options, random: rand.New(rand.NewPCG(options.Seed, 0))}
+}
+
+// compress reduces a prepared batch.
+func (c *compressor) compress(b *batch.Batch) (compressed, error) {
+	if b.Energy == 0 {
+		return compressed{rows: linalg.New[float64](0, b.Cols)}, nil
+	}
+	if min(b.Rows, b.Cols) <= c.options.depth() {
+		return c.direct(b)
+	}
+	size := c.options.SketchSize
+	if !c.needsDouble && b.WorthSingle(c.options.blockSize()) {
+		a := batch.NewOperator[float32](b)
+		svd, err := krylov(c, b, a, c.options.Projection)
+		if err != nil {
+			return compressed{}, err
+		}
+		if svd.Square(size-1) > singleRange*svd.Square(0) {
+			return project(c, b, a, svd)
+		}
+		c.needsDouble = true
+	}
+	a := batch.NewOperator[float64](b)
+	svd, err := krylov(c, b, a, c.options.Projection)
+	if err == nil && c.options.Projection == CountSketch && hasLowRank(svd, size) && missed(b, svd.Squares) > 0 {
+		// Columns that share a bucket can hide a direction, and a batch of low rank
+		// must lose nothing.
+		svd, err = krylov(c, b, a, Gaussian)
+	}
+	if err != nil {
+		return compressed{}, err
+	}
+	return project(c, b, a, svd)
+}
+
+// direct handles a batch so short or narrow that the Krylov space would be the
+// whole space. The batch is then no larger than the iteration's workspace, and
+// its exact SVD is the iteration's result.
+func (c *compressor) direct(b *batch.Batch) (compressed, error) {
+	size := c.options.SketchSize
+	svd, err := factor.Decompose(b.Dense(), false, size)
+	if err != nil {
+		return compressed{}, err
+	}
+	return compressed{rows: svd.Rows(svd.Squares[:min(size, len(svd.Squares))]), residual: svd.Square(size)}, nil
+}
+
+// krylov builds Q, an orthonormal basis of [AX, (AAᵀ)AX, …], and returns the SVD
+// of QᵀA. Each block is orthonormalised as it is made, so powers of AAᵀ never
+// arise, and W = AᵀQ is kept from the products that the next block needs anyway.
+func krylov[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T], start Projection) (*factor.SVD[T], error) {
+	width, depth := c.options.blockSize(), c.options.depth()
+	basis, image := linalg.New[T](b.Rows, depth), linalg.New[T](b.Cols, depth)
+	left, right := linalg.NewPadded[T](b.Rows, width), linalg.NewPadded[T](b.Cols, width)
+	if start == CountSketch {
+		a.MulCountSketch(left, c.random)
+	} else {
+		factor.FillGaussian(right, c.random)
+		a.Mul(left, right)
+	}
+	known := 0
+	for step := 0; ; step++ {
+		added, err := factor.Extend(basis, known, left)
+		if err != nil {
+			return nil, err
+		}
+		if added == 0 {
+			break
+		}
+		left, right = left.View(0, b.Rows, 0, added), right.View(0, b.Cols, 0, added)
+		linalg.Copy(left, basis.View(0, b.Rows, known, known+added))
+		a.MulTrans(right, left)
+		linalg.Copy(image.View(0, b.Cols, known, known+added), right)
+		known += added
+		if step == c.options.Iterations {
+			break
+		}
+		a.Mul(left, right)
+	}
+	return factor.Decompose(image.View(0, b.Cols, 0, known), true, c.options.SketchSize)
+}
+
+// project keeps the top ℓ directions of QᵀA and bounds what that leaves of A.
+func project[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T], svd *factor.SVD[T]) (compressed, error) {
+	size := c.options.SketchSize
+	kept := svd.Squares[:min(size, len(svd.Squares))]
+	lossless := hasLowRank(svd, size) && missed(b, kept) == 0
+	rows := svd.Rows(kept)
+	if lossless {
+		return compressed{rows: factor.As[float64](rows)}, nil
+	}
+	var left, along linalg.Matrix[T]
+	residual, err := factor.NormBound(b.Cols, func(dst, x linalg.Matrix[T]) {
+		if left.Rows == 0 {
+			left, along = linalg.New[T](b.Rows, x.Cols), linalg.New[T](rows.Rows, x.Cols)
+		}
+		a.Mul(left, x)
+		a.MulTrans(dst, left)
+		linalg.Gemm(false, false, 1, rows, x, 0, along)
+		linalg.Gemm(true, false, -1, rows, along, 1, dst)
+	}, c.random)
+	return compressed{rows: factor.As[float64](rows), residual: residual}, err
+}
+
+func hasLowRank[T linalg.Float](svd *factor.SVD[T], size int) bool {
+	return svd.Square(size-1) <= lowRank*svd.Square(0)
+}
+
+// missed returns the part of the batch's energy that squares do not account
+// for, or 0 if that is within rounding.
+func missed(b *batch.Batch, squares []float64) float64 {
+	energy := b.Energy / b.Unit / b.Unit
+	rest := energy
+	for _, square := range squares {
+		rest -= square
+	}
+	if rest <= traceNoise*energy {
+		return 0
+	}
+	return rest
+}

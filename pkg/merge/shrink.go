@@ -1,0 +1,46 @@
+package merge
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+// Shrink is one step of Frequent Directions. It subtracts δ, the square of a's
+// singular value number size, from the square of each, and returns δ and the
+// fewer than size rows B that remain, so that 0 ⪯ AᵀA − BᵀB ⪯ δI. B is nil if no
+// row remains.
+func Shrink(a mat.Matrix, size int) (b *mat.Dense, delta float64, err error) {
+	if size < 2 {
+		return nil, 0, fmt.Errorf("the sketch size is %d; the least is 2", size)
+	}
+	if rows, cols := a.Dims(); rows == 0 || cols == 0 {
+		return nil, 0, nil
+	}
+	rows := mat.DenseCopyOf(a)
+	if norm := mat.Norm(rows, 2); math.IsNaN(norm) || math.IsInf(norm*norm, 1) {
+		return nil, 0, errors.New("the matrix holds NaN, Inf or values too large to square")
+	}
+	return shrink(factor.FromDense(rows, 0), size)
+}
+
+func shrink(rows linalg.Matrix[float64], size int) (*mat.Dense, float64, error) {
+	svd, err := factor.Decompose(rows, false, size)
+	if err != nil {
+		return nil, 0, err
+	}
+	delta := svd.Square(size - 1)
+	var squares []float64
+	for _, square := range svd.Squares {
+		if square <= delta {
+			break
+		}
+		squares = append(squares, square-delta)
+	}
+	return factor.ToDense(svd.Rows(squares)), delta, nil
+}

@@ -1,0 +1,77 @@
+package sketch_test
+
+import (
+	"bytes"
+	"fmt"
+	"log"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bkifd/bkifd/internal/mattest"
+	"github.com/bkifd/bkifd/pkg/sketch"
+)
+
+func sample() (*sketch.Sketch, []byte) {
+	s := &sketch.Sketch{
+		B: mat.NewDense(2, 3, []float64{3, 0, 4, 0, 0.1, 0}), Size: 3, Centered: true, Rows: 7,
+		Columns: []string{"007", "é", "x,\"y"}, Mean: []float64{1, 2, 1e9}, MeanLow: []float64{0, 0, 1e-8},
+		Energy: 40, Peak: 1.5e9, Shrinkage: 0.25, Residual: 0.5, Batches: 2,
+	}
+	var stored bytes.Buffer
+	if _, err := s.WriteTo(&stored); err != nil {
+		log.Fatal(err)
+	}
+	return s, stored.Bytes()
+}
+
+func ExampleSketch_Align() {
+	s, _ := sample()
+	aligned, err := s.Align([]string{"new", "é", "x,\"y", "007"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(aligned.B.RawRowView(0), aligned.Mean)
+	// Output: [0 0 4 3] [0 2 1e+09 1]
+}
+
+func TestCurrentAndVersion1FilesOpenWhole(t *testing.T) {
+	want, current := sample()
+	for _, stored := range [][]byte{current, mattest.Golden(t, "v1.sketch", current)} {
+		source := bytes.NewReader(append(slices.Clone(stored), "more"...))
+		got, err := sketch.Read(source)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !mat.Equal(got.B, want.B) || source.Len() != len("more") {
+			t.Errorf("B = %v, with %d bytes unread", got.B, source.Len())
+		}
+		if got.B = want.B; !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
+}
+
+func TestAnyDamageIsAnError(t *testing.T) {
+	_, stored := sample()
+	for at := range stored {
+		flipped := slices.Clone(stored)
+		flipped[at] ^= 0x41
+		for _, damaged := range [][]byte{flipped, stored[:at]} {
+			if _, err := sketch.Read(bytes.NewReader(damaged)); err == nil {
+				t.Fatalf("damage at byte %d went unnoticed", at)
+			}
+		}
+	}
+}
+
+func TestANewerVersionAsksForAnUpgrade(t *testing.T) {
+	_, stored := sample()
+	stored[8] = 200
+	if _, err := sketch.Read(bytes.NewReader(stored)); err == nil || !strings.Contains(err.Error(), "upgrade") {
+		t.Errorf("got %v", err)
+	}
+}
