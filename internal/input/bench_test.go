@@ -45,18 +45,17 @@ func benchmarkFile(kind string, size int) string {
 	return string(file)
 }
 
-// drain reads a dataset as one shard and counts its rows.
-func drain(ctx context.Context, m *memory, d *input.Dataset) (rows int, err error) {
+// drain reads a dataset as one shard, keeping nothing.
+func drain(ctx context.Context, m *memory, d *input.Dataset) error {
 	r := input.Open(ctx, m, d.Layout, d.Split(1)[0])
 	for {
-		block, err := r.Next()
+		_, err := r.Next()
 		if errors.Is(err, io.EOF) {
-			return rows, r.Close()
+			return r.Close()
 		}
 		if err != nil {
-			return rows, errors.Join(err, r.Close())
+			return errors.Join(err, r.Close())
 		}
-		rows += block.Rows
 	}
 }
 
@@ -66,7 +65,7 @@ func TestNoAllocationPerLine(t *testing.T) {
 			m := newMemory(benchmarkFile(kind, size))
 			d := mustDetect(t, m, "")
 			return testing.AllocsPerRun(1, func() {
-				if _, err := drain(t.Context(), m, d); err != nil {
+				if err := drain(t.Context(), m, d); err != nil {
 					t.Fatal(err)
 				}
 			})
@@ -86,7 +85,7 @@ func BenchmarkRead(b *testing.B) {
 			b.SetBytes(d.Bytes())
 			b.ReportAllocs()
 			for b.Loop() {
-				if _, err := drain(b.Context(), m, d); err != nil {
+				if err := drain(b.Context(), m, d); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -116,12 +116,12 @@ func TestLateErrorsHaveTrueLines(t *testing.T) {
 func TestLimits(t *testing.T) {
 	t.Run("line", func(t *testing.T) {
 		m := newMemory(strings.Repeat("1,2\n", 100000) + strings.Repeat("1", text.MaxLineBytes) + ",2\n")
-		_, err := drain(t.Context(), m, mustDetect(t, m, ""))
+		err := drain(t.Context(), m, mustDetect(t, m, ""))
 		expectError(t, err, "line 100001", "64 MiB")
 	})
 	t.Run("run", func(t *testing.T) {
 		m := newMemory(strings.Repeat("1,2,3\n", triplets.MaxRun+1))
-		_, err := drain(t.Context(), m, mustDetect(t, m, "triplets"))
+		err := drain(t.Context(), m, mustDetect(t, m, "triplets"))
 		expectError(t, err, `row "1"`, fmt.Sprint(triplets.MaxRun))
 	})
 }
@@ -145,7 +145,7 @@ func TestStoppingEarly(t *testing.T) {
 	d := mustDetect(t, m, "")
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := drain(ctx, m, d); !errors.Is(err, context.Canceled) {
+	if err := drain(ctx, m, d); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled read gave %v", err)
 	}
 

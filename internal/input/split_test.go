@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -145,5 +146,21 @@ func TestShardsRequestLittleBeyondTheirEnds(t *testing.T) {
 	}
 	if extra := m.requested.Load() - d.Bytes(); extra > 8*64<<10 {
 		t.Errorf("8 shards requested %d bytes too many", extra)
+	}
+}
+
+func TestFortranArrayOfSeveralPanels(t *testing.T) {
+	const rows, width = 4300, 1000 // over 32 MiB
+	flat, want := make(f, rows*width), make([]row, rows)
+	for i := range want {
+		want[i].Values = make(f, width)
+		for j := range width {
+			flat[j*rows+i], want[i].Values[j] = float64(i*width+j), float64(i*width+j)
+		}
+	}
+	m := newMemory(npyFile(1, "<f8", true, "4300, 1000", flat))
+	got, err := readAll(t, m, mustDetect(t, m, ""), 1)
+	if err != nil || !slices.EqualFunc(got, want, func(a, b row) bool { return slices.Equal(a.Values, b.Values) }) {
+		t.Errorf("read %d rows that differ from the array's: %v", len(got), err)
 	}
 }

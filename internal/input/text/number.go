@@ -100,7 +100,7 @@ func scanDigits(b []byte, i int, n uint64) (uint64, int) {
 
 func parseLong(b []byte) (float64, int) {
 	// ParseFloat keeps no reference to its argument, and a copy would allocate.
-	value, err := strconv.ParseFloat(unsafe.String(&b[0], len(b)), 64) //nolint:gosec // see above
+	value, err := strconv.ParseFloat(unsafe.String(&b[0], len(b)), 64)
 	if err != nil {
 		return 0, 0
 	}
