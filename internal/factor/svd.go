@@ -128,3 +128,12 @@ func (s *SVD[T]) Rows(squares []float64) linalg.Matrix[T] {
 	linalg.Gemm(true, s.trans, 1, scaledColumns[T](s.vectors, weights), s.a, 0, rows)
 	return rows
 }
+
+// Truncate returns ΣVᵀ for a's largest singular values, at most keep of them.
+func Truncate(a linalg.Matrix[float64], keep int) (linalg.Matrix[float64], error) {
+	svd, err := Decompose(a, false, max(keep, 1))
+	if err != nil {
+		return linalg.Matrix[float64]{}, err
+	}
+	return svd.Rows(svd.Squares[:min(keep, len(svd.Squares))]), nil
+}

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/factor"
@@ -63,7 +64,13 @@ func CheckRank(s *sketch.Sketch, rank int) error {
 
 // FromSketch returns at least rank eigenpairs. Every shrink took the same amount
 // from each direction that it kept, so the total is added back.
-func FromSketch(s *sketch.Sketch, rank int) (*Estimate, error) {
+func FromSketch(s *sketch.Sketch, rank int) (*Estimate, error) { return fromSketch(s, rank, false) }
+
+// StartingPoint returns the estimate for a first pass to start from. Its vectors
+// draw on the sketch's guide too. Unless it is Exact, its values mean nothing.
+func StartingPoint(s *sketch.Sketch, rank int) (*Estimate, error) { return fromSketch(s, rank, true) }
+
+func fromSketch(s *sketch.Sketch, rank int, guided bool) (*Estimate, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
@@ -83,6 +90,18 @@ func FromSketch(s *sketch.Sketch, rank int) (*Estimate, error) {
 		count = max(count, min(s.Size-1, s.Width()))
 	}
 	e.Single = b.Rows == count && s.Shrinkage >= singleLoss*largest
+	if guided && !e.Exact && s.Guide != nil {
+		// The guide is the better on most data, and B is there for the rest.
+		both := s.Guide
+		if s.B != nil {
+			both = new(mat.Dense)
+			both.Stack(s.Guide, s.B)
+		}
+		var err error
+		if b, err = factor.Truncate(factor.FromDense(both, 0), count); err != nil {
+			return nil, err
+		}
+	}
 	if err := e.setPairs(b, count); err != nil {
 		return nil, err
 	}
@@ -132,13 +151,13 @@ func (e *Estimate) Refine(p *Product) (*Estimate, error) {
 	if err != nil {
 		return nil, err
 	}
-	svd, err := factor.Decompose(root, false, max(root.Rows, 1))
+	rows, err := factor.Truncate(root, root.Rows)
 	if err != nil {
 		return nil, err
 	}
 	next := *e
 	next.Single = false
-	if err := next.setPairs(svd.Rows(svd.Squares), len(e.Values)); err != nil {
+	if err := next.setPairs(rows, len(e.Values)); err != nil {
 		return nil, err
 	}
 	return &next, nil

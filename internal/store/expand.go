@@ -79,7 +79,7 @@ func expandLiteral(ctx context.Context, s Store, name string) (objects []Object,
 	if !denied && !errors.Is(err, ErrNotFound) {
 		return nil, false, err
 	}
-	if !isS3(name) {
+	if !IsS3(name) {
 		// Unlike List, this keeps out of hidden folders, which may be unreadable.
 		objects, err = listFiles(ctx, name, isAuxiliary)
 		return objects, isFolder(name), err
@@ -112,7 +112,7 @@ func isAuxiliary(name string) bool {
 // identity is the same for all the names of an object.
 func identity(url string) (string, error) {
 	abs, err := Absolute(url)
-	if err != nil || isS3(url) {
+	if err != nil || IsS3(url) {
 		return abs, err
 	}
 	resolved, err := filepath.EvalSymlinks(abs)

@@ -29,7 +29,7 @@ func expandGlob(ctx context.Context, s Store, pattern string) ([]Object, error) 
 		}
 	}
 	g := glob{levels: levels, foldersOnly: strings.HasSuffix(rest, "/")}
-	if !isS3(pattern) {
+	if !IsS3(pattern) {
 		return g.files(ctx, s, filepath.Clean(folder), 0)
 	}
 	if folder == s3Scheme {

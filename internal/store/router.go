@@ -32,7 +32,7 @@ func (r *router) backend(ctx context.Context, url string) (Store, error) {
 	if err := checkURL(url); err != nil {
 		return nil, err
 	}
-	if !isS3(url) {
+	if !IsS3(url) {
 		return r.files, nil
 	}
 	s, err := r.s3()

@@ -15,7 +15,7 @@ var schemePattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
 
 // Join appends names to a local folder or an S3 prefix.
 func Join(folder string, names ...string) string {
-	if !isS3(folder) {
+	if !IsS3(folder) {
 		return filepath.Join(folder, filepath.Join(names...))
 	}
 	// The prefix is not cleaned: in a key, ".." and "//" are ordinary text.
@@ -31,7 +31,7 @@ func Absolute(url string) (string, error) {
 	if err := checkURL(url); err != nil {
 		return "", err
 	}
-	if isS3(url) {
+	if IsS3(url) {
 		return url, nil
 	}
 	abs, err := filepath.Abs(url)
@@ -41,7 +41,8 @@ func Absolute(url string) (string, error) {
 	return abs, nil
 }
 
-func isS3(url string) bool { return strings.HasPrefix(url, s3Scheme) }
+// IsS3 reports whether url names something in S3, and not a local path.
+func IsS3(url string) bool { return strings.HasPrefix(url, s3Scheme) }
 
 // splitS3 takes the key literally: nothing in it is percent-decoded.
 func splitS3(url string) (bucket, key string) {
@@ -55,7 +56,7 @@ func checkURL(url string) error {
 	if url == "" {
 		return errors.New("the path is empty; give a local path or s3://bucket/key")
 	}
-	if isS3(url) {
+	if IsS3(url) {
 		switch bucket, _ := splitS3(url); {
 		case bucket == "":
 			return fmt.Errorf("%s names no bucket; write s3://bucket/key", url)

@@ -10,9 +10,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/factor"
-	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
@@ -32,30 +33,28 @@ func Pair(a, b *sketch.Sketch) (*sketch.Sketch, error) {
 	}
 	gap := mergeMeans(merged, a, b, place, width)
 
-	top, bottom := factor.FromDense(a.B, a.Width()), factor.FromDense(b.B, b.Width())
-	stack := linalg.New[float64](top.Rows+bottom.Rows+1, width)
-	linalg.Copy(stack.View(0, top.Rows, 0, top.Cols), top)
-	for i := range bottom.Rows {
-		spread(stack.Row(top.Rows+i), bottom.Row(i), place)
-	}
+	var between []float64
 	if a.Centered && a.Rows > 0 && b.Rows > 0 {
 		// Each side is centred on its own mean. The scatter about the common mean
 		// exceeds the sum of theirs by exactly this row's outer product.
-		weight := math.Sqrt(float64(a.Rows) * float64(b.Rows) / float64(merged.Rows))
-		row := stack.Row(stack.Rows - 1)
-		for j := range row {
-			row[j] = weight * gap[j]
-			merged.Energy += row[j] * row[j]
-		}
-	} else {
-		stack = stack.View(0, stack.Rows-1, 0, width)
+		between = gap
+		floats.Scale(math.Sqrt(float64(a.Rows)*float64(b.Rows)/float64(merged.Rows)), between)
+		merged.Energy += floats.Dot(between, between)
 	}
-
-	rows, delta, err := shrink(stack, a.Size)
+	s := stacker{place: place, width: width, between: between}
+	rows, delta, err := shrink(s.stack(factor.FromDense(a.B, 0), factor.FromDense(b.B, 0)), a.Size)
 	if err != nil {
 		return nil, err
 	}
 	merged.B, merged.Shrinkage = rows, a.Shrinkage+b.Shrinkage+delta
+	// Until the second shrink, B with the shrinkage added back is the guide.
+	if a.Shrinkage+b.Shrinkage > 0 {
+		guide, err := factor.Truncate(s.guides(a, b), a.Size-1)
+		if err != nil {
+			return nil, err
+		}
+		merged.Guide = factor.ToDense(guide)
+	}
 	return merged, nil
 }
 

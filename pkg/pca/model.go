@@ -18,8 +18,6 @@ import (
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
-var errNotFitted = errors.New("the model is not fitted; get one from Fit")
-
 // Model holds k components of an n × d matrix. Treat its fields as read-only.
 type Model struct {
 	// Components is k × d. Its rows are orthonormal and fall in variance, and the
@@ -35,7 +33,7 @@ type Model struct {
 	// and the error bound.
 	Sketch *sketch.Sketch
 
-	estimate *spectral.Estimate
+	refined *spectral.Estimate // what the last pass gave, if there was one
 }
 
 // Fit returns the first rank components of the sketched matrix, with variances
@@ -50,7 +48,7 @@ func Fit(s *sketch.Sketch, rank int) (*Model, error) {
 }
 
 func newModel(s *sketch.Sketch, estimate *spectral.Estimate, rank int) *Model {
-	m := &Model{Components: factor.ToDense(estimate.Components(rank)), Sketch: s, estimate: estimate}
+	m := &Model{Components: factor.ToDense(estimate.Components(rank)), Sketch: s}
 	m.SingularValues, m.ExplainedVariance, m.ExplainedVarianceRatio = estimate.Variances(rank, s.Energy)
 	return m
 }
@@ -58,8 +56,8 @@ func newModel(s *sketch.Sketch, estimate *spectral.Estimate, rank int) *Model {
 // Transform returns the scores of a's rows: one row of k numbers for each.
 // a's columns are the model's, in its order.
 func (m *Model) Transform(a mat.Matrix) (*mat.Dense, error) {
-	if m.estimate == nil {
-		return nil, errNotFitted
+	if m.Components == nil || m.Sketch == nil {
+		return nil, errors.New("the model is not fitted; get one from Fit")
 	}
 	rank, width := m.Components.Dims()
 	rows, cols := a.Dims()

@@ -134,3 +134,15 @@ func TestMisuseIsAnError(t *testing.T) {
 		}
 	}
 }
+
+func TestTheGuideKeepsManyShrinksFromSpoilingAPass(t *testing.T) {
+	a := mattest.Ratings(mattest.Random(5), 3000, 300, 4)
+	options := bkifd.Defaults(15)
+	options.BatchRows = 100
+	s, sigma := sketchOf(a, options), mattest.SingularValues(mattest.Centred(a, true))
+	guided := varianceError(refined(must(pca.Fit(s, 15)), a), sigma)
+	s.Guide = nil
+	if plain := varianceError(refined(must(pca.Fit(s, 15)), a), sigma); guided > plain/2 {
+		t.Errorf("the error is %g with the guide and %g without", guided, plain)
+	}
+}

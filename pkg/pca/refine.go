@@ -11,16 +11,21 @@ import (
 // is not safe for concurrent use.
 type Pass struct {
 	model *Model
+	start *spectral.Estimate
 	rows  *spectral.Pass
 }
 
 // Refine starts a pass that sharpens the model. One pass removes most of the
 // error that shrinking left in the components and their variances.
 func (m *Model) Refine() (*Pass, error) {
-	if m.estimate == nil {
-		return nil, errNotFitted
+	start := m.refined
+	if start == nil {
+		var err error
+		if start, err = spectral.StartingPoint(m.Sketch, len(m.SingularValues)); err != nil {
+			return nil, err
+		}
 	}
-	return &Pass{model: m, rows: m.estimate.NewPass()}, nil
+	return &Pass{model: m, start: start, rows: start.NewPass()}, nil
 }
 
 // Add adds a's rows. A matrix that implements mat.RowNonZeroDoer or
@@ -38,16 +43,18 @@ func (p *Pass) AddSparseRow(columns []int32, values []float64) error {
 // Model returns the sharpened model. If the sketch lost nothing, that is the
 // model that the pass started from.
 func (p *Pass) Model() (*Model, error) {
-	if p.model.estimate.Exact {
+	if p.start.Exact {
 		return p.model, nil
 	}
 	product, err := p.rows.Product()
 	if err != nil {
 		return nil, err
 	}
-	estimate, err := p.model.estimate.Refine(product)
+	estimate, err := p.start.Refine(product)
 	if err != nil {
 		return nil, err
 	}
-	return newModel(p.model.Sketch, estimate, len(p.model.SingularValues)), nil
+	model := newModel(p.model.Sketch, estimate, len(p.model.SingularValues))
+	model.refined = estimate
+	return model, nil
 }

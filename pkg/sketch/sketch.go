@@ -27,6 +27,11 @@ type Sketch struct {
 	// B satisfies BᵀB ⪯ C, up to rounding. Its rows are orthogonal, fall in
 	// length, and are fewer than Size. It is nil if it has no rows.
 	B *mat.Dense
+	// Guide is what B would be if merges only dropped the weakest directions and
+	// never shrank the others. It has no guarantee, but on most data it lies much
+	// closer to the top components, so refinement starts from both. If it is nil,
+	// B with Shrinkage added back to each row's squared length stands in for it.
+	Guide *mat.Dense
 	// Size is the sketch size ℓ.
 	Size int
 	// Centered says whether C is the scatter about the mean.
@@ -72,6 +77,9 @@ func (s *Sketch) Validate() error {
 		return fmt.Errorf("the sketch's widths differ: B has %d columns, Mean %d, MeanLow %d and Columns %d",
 			b.Cols, d, len(s.MeanLow), len(s.Columns))
 	}
+	if guide := factor.FromDense(s.Guide, d); guide.Cols != d {
+		return fmt.Errorf("the sketch's widths differ: Guide has %d columns and Mean %d", guide.Cols, d)
+	}
 	for _, amount := range []float64{s.Energy, s.Peak, s.Shrinkage, s.Residual} {
 		if !(amount >= 0) || math.IsInf(amount, 1) {
 			return fmt.Errorf("the sketch holds the total %g; totals are finite and not negative", amount)
@@ -110,13 +118,16 @@ func (s *Sketch) Align(columns []string) (*Sketch, error) {
 		}
 		return to
 	}
-	from := factor.FromDense(s.B, s.Width())
-	to := linalg.New[float64](from.Rows, len(columns))
-	for i := range from.Rows {
-		spread(to.Row(i), from.Row(i))
+	spreadRows := func(rows *mat.Dense) *mat.Dense {
+		from := factor.FromDense(rows, s.Width())
+		to := linalg.New[float64](from.Rows, len(columns))
+		for i := range from.Rows {
+			spread(to.Row(i), from.Row(i))
+		}
+		return factor.ToDense(to)
 	}
 	aligned := *s
-	aligned.B, aligned.Columns = factor.ToDense(to), slices.Clone(columns)
+	aligned.B, aligned.Guide, aligned.Columns = spreadRows(s.B), spreadRows(s.Guide), slices.Clone(columns)
 	aligned.Mean = spread(make([]float64, len(columns)), s.Mean)
 	aligned.MeanLow = spread(make([]float64, len(columns)), s.MeanLow)
 	return &aligned, nil

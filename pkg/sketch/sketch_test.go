@@ -17,7 +17,8 @@ import (
 
 func sample() (*sketch.Sketch, []byte) {
 	s := &sketch.Sketch{
-		B: mat.NewDense(2, 3, []float64{3, 0, 4, 0, 0.1, 0}), Size: 3, Centered: true, Rows: 7,
+		B: mat.NewDense(2, 3, []float64{3, 0, 4, 0, 0.1, 0}), Guide: mat.NewDense(1, 3, []float64{3, 1, 4}),
+		Size: 3, Centered: true, Rows: 7,
 		Columns: []string{"007", "é", "x,\"y"}, Mean: []float64{1, 2, 1e9}, MeanLow: []float64{0, 0, 1e-8},
 		Energy: 40, Peak: 1.5e9, Shrinkage: 0.25, Residual: 0.5, Batches: 2,
 	}
@@ -46,10 +47,10 @@ func TestCurrentAndVersion1FilesOpenWhole(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if !mat.Equal(got.B, want.B) || source.Len() != len("more") {
+		if !mat.Equal(got.B, want.B) || !mat.Equal(got.Guide, want.Guide) || source.Len() != len("more") {
 			t.Errorf("B = %v, with %d bytes unread", got.B, source.Len())
 		}
-		if got.B = want.B; !reflect.DeepEqual(got, want) {
+		if got.B, got.Guide = want.B, want.Guide; !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	}

@@ -1,0 +1,10 @@
+// Command coordinator computes PCA and truncated SVD models of large matrices.
+package main
+
+import (
+	"os"
+
+	"github.com/bkifd/bkifd/internal/cli"
+)
+
+func main() { os.Exit(cli.Coordinator()) }

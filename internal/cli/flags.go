@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/job"
+	"github.com/bkifd/bkifd/internal/store"
+	"github.com/bkifd/bkifd/pkg/bkifd"
+)
+
+// addJobFlags adds the flags that describe a job, and returns the spec that they fill.
+func addJobFlags(command *cobra.Command) *job.Spec {
+	spec := job.DefaultSpec()
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.StringVarP(&spec.Out, "out", "o", "", "the model to write: a local `path` or s3://bucket/key")
+	flags.IntVarP(&spec.Rank, "rank", "k", 0, "number of components (default 50, or fewer if the matrix has fewer)")
+	flags.IntVar(&spec.SketchSize, "sketch-size", 0, "sketch size ℓ; larger is slower and more accurate (default max(2·rank, rank+10))")
+	flags.BoolVar(&spec.Center, "center", spec.Center, "subtract the column means; --center=false gives a truncated SVD")
+	flags.IntVar(&spec.Refine, "refine", spec.Refine, "further passes over the input that sharpen the components")
+	flags.StringVar(&spec.Input.Format, "format", "", "input format: "+strings.Join(input.Formats(), ", ")+" (default detected)")
+	flags.Var((*byteSize)(&spec.Memory), "memory", "memory that the job may use, such as 4GiB (default the cgroup's or the machine's)")
+	flags.IntVar(&spec.Shards, "shards", 0, "number of row shards (default from the input's size)")
+	flags.StringVar(&spec.Projection, "projection", spec.Projection, "random start of the Krylov iteration: gaussian or countsketch")
+	flags.IntVar(&spec.Iterations, "iterations", spec.Iterations, "Krylov iterations q for each batch")
+	flags.IntVar(&spec.Oversample, "oversample", spec.Oversample, "vectors beyond ℓ in each Krylov block")
+	flags.IntVar(&spec.BatchRows, "batch-rows", 0, "rows in a batch (default automatic)")
+	flags.Uint64Var(&spec.Seed, "seed", spec.Seed, "seed of the random numbers")
+	offerChoices(command, "format", input.Formats()...)
+	offerChoices(command, "projection", string(bkifd.Gaussian), string(bkifd.CountSketch))
+	return &spec
+}
+
+// checkJobFlags refuses flags that make no job.
+func checkJobFlags(command *cobra.Command, spec *job.Spec) error {
+	// In a spec 0 means automatic, but nobody who types it means that.
+	for name, value := range map[string]int{"rank": spec.Rank, "sketch-size": spec.SketchSize} {
+		if value == 0 && command.Flags().Changed(name) {
+			return usageError(fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name))
+		}
+	}
+	if err := spec.Validate(); err != nil {
+		return usageError(err)
+	}
+	return nil
+}
+
+func addStoreFlags(command *cobra.Command) *store.Config {
+	var config store.Config
+	flags := command.Flags()
+	flags.StringVar(&config.Endpoint, "s3-endpoint", "", "`URL` of an S3-compatible server (default from the AWS settings)")
+	flags.StringVar(&config.Region, "s3-region", "", "S3 region (default from the AWS settings)")
+	flags.StringVar(&config.Profile, "s3-profile", "", "AWS profile to use")
+	flags.BoolVar(&config.InstanceCredentials, "s3-instance-credentials", false, "ask the cloud's metadata service for credentials")
+	return &config
+}
+
+func offerChoices(command *cobra.Command, flag string, choices ...string) {
+	cobra.CheckErr(command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+}
+
+// byteSize is a flag such as 512MiB.
+type byteSize int64
+
+func (s *byteSize) Type() string { return "size" }
+
+func (s *byteSize) String() string {
+	if *s == 0 {
+		return ""
+	}
+	return humanize.IBytes(uint64(*s))
+}
+
+func (s *byteSize) Set(text string) error {
+	bytes, err := humanize.ParseBytes(text)
+	if err != nil || bytes == 0 || bytes > math.MaxInt64 {
+		return fmt.Errorf("%q is not a size such as 512MiB or 4GB", text)
+	}
+	*s = byteSize(bytes)
+	return nil
+}

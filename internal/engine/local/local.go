@@ -1,0 +1,168 @@
+// Package local is the engine that runs tasks in this process.
+package local
+
+import (
+	"context"
+	"sync"
+
+	"github.com/bkifd/bkifd/internal/job"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+// Engine runs as many tasks at once as its cores and memory allow.
+type Engine struct {
+	Store store.Store
+	// Workers is the most tasks at once.
+	Workers int
+	// Memory is the bytes that running tasks share.
+	Memory int64
+	// Discard removes each result as soon as the job has no more use for it.
+	Discard bool
+}
+
+// node is a task and its place in the graph.
+type node struct {
+	task    *job.Task
+	memory  int64 // reserved while it runs
+	waiting int   // needed results that do not exist yet
+	readers int   // tasks, and later stages, that have yet to read the result
+	parents []*node
+}
+
+type ending struct {
+	node *node
+	err  error
+}
+
+// run is the state of one graph.
+type run struct {
+	*Engine
+	graph  *job.Graph
+	report func(*job.Task, float64)
+	nodes  map[string]*node
+	ready  []*node // a stack, so that a merge runs as soon as its children exist
+	limit  int64   // for one task
+
+	mu   sync.Mutex // guards free and each node's memory
+	free int64
+}
+
+// Run implements job.Engine. No task outlives it.
+func (e *Engine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, float64)) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	r := e.newRun(g, report)
+	endings := make(chan ending)
+	var failure error
+	for running := 0; ; running-- {
+		for ; failure == nil && running < max(e.Workers, 1); running++ {
+			n := r.admit()
+			if n == nil {
+				break
+			}
+			go func() { endings <- ending{n, r.execute(ctx, n)} }()
+		}
+		if running == 0 {
+			return failure
+		}
+		if err := r.end(ctx, <-endings); err != nil && failure == nil {
+			failure = err
+			cancel()
+		}
+	}
+}
+
+func (e *Engine) newRun(g *job.Graph, report func(*job.Task, float64)) *run {
+	r := &run{Engine: e, graph: g, report: report, nodes: map[string]*node{}, free: e.Memory, limit: e.Memory}
+	if g.Memory > 0 {
+		r.limit = min(r.limit, g.Memory)
+	}
+	for _, task := range g.Tasks {
+		n := &node{task: task, memory: min(task.Memory, r.limit)}
+		r.nodes[task.Key] = n
+		for _, key := range task.Needs() {
+			if child := r.nodes[key]; child != nil {
+				child.parents = append(child.parents, n)
+				child.readers++
+				n.waiting++
+			}
+		}
+	}
+	for _, key := range g.Keep {
+		if n := r.nodes[key]; n != nil {
+			n.readers++
+		}
+	}
+	for i := len(g.Tasks) - 1; i >= 0; i-- {
+		if n := r.nodes[g.Tasks[i].Key]; n.waiting == 0 {
+			r.ready = append(r.ready, n)
+		}
+	}
+	return r
+}
+
+// admit reserves memory for the next ready task, if there is one and it fits.
+func (r *run) admit() *node {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	last := len(r.ready) - 1
+	if last < 0 || r.ready[last].memory > r.free {
+		return nil
+	}
+	n := r.ready[last]
+	r.ready, r.free = r.ready[:last], r.free-n.memory
+	return n
+}
+
+func (r *run) execute(ctx context.Context, n *node) error {
+	return job.Execute(ctx, job.Env{
+		Store: r.Store, Work: r.graph.Work,
+		Progress: func(fraction float64) { r.report(n.task, fraction) },
+		Reserve: func(total int64) error {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			more := max(total-n.memory, 0)
+			if more > r.free || total > r.limit {
+				return job.OutOfMemory(total, r.limit)
+			}
+			r.free, n.memory = r.free-more, n.memory+more
+			return nil
+		},
+	}, n.task)
+}
+
+// end settles a task that has returned, and returns the error if it is final.
+func (r *run) end(ctx context.Context, e ending) error {
+	n := e.node
+	r.mu.Lock()
+	r.free += n.memory
+	r.mu.Unlock()
+	if e.err != nil {
+		failure := job.Classify(e.err)
+		if failure.Class != job.NeedsMemory || failure.Memory > r.limit {
+			return e.err
+		}
+		// Others held the memory. It starts again once there is room to grow further.
+		n.memory = min(failure.Memory+failure.Memory/2, r.limit)
+		r.ready = append(r.ready, n)
+		return nil
+	}
+	r.report(n.task, 1)
+	for _, parent := range n.parents {
+		if parent.waiting--; parent.waiting == 0 {
+			r.ready = append(r.ready, parent)
+		}
+	}
+	for _, key := range n.task.Needs() {
+		child := r.nodes[key]
+		if child == nil {
+			continue
+		}
+		if child.readers--; child.readers == 0 && r.Discard {
+			if err := r.Store.Remove(ctx, store.Join(r.graph.Work, key)); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

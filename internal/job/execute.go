@@ -1,0 +1,133 @@
+package job
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+
+	"github.com/bkifd/bkifd/internal/result"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+// The sections of task results.
+const (
+	sectionSketch   = "sketch"
+	sectionEstimate = "estimate"
+	sectionColumns  = "columns"
+	sectionProduct  = "product"
+	sectionOrigin   = "origin"
+	sectionModel    = "model"
+)
+
+// Env is what an engine gives a running task.
+type Env struct {
+	Store store.Store
+	// Work is the Graph's.
+	Work string
+	// Reserve is called before the task's memory grows, with the total that it will
+	// need. An error, usually from OutOfMemory, ends the task.
+	Reserve func(total int64) error
+	// Progress hears of the share of the task that is done, always below 1.
+	Progress func(fraction float64)
+}
+
+// facts is what a result says of itself, without its sections being read.
+type facts struct {
+	// Height and Width are the shape of the sketch, the estimate or the product.
+	Height int64 `json:"height,omitempty"`
+	Width  int64 `json:"width,omitempty"`
+	// Exact says that refining an estimate cannot help.
+	Exact   bool     `json:"exact,omitempty"`
+	Summary *Summary `json:"summary,omitempty"`
+}
+
+// execution is one attempt at a task.
+type execution struct {
+	Env
+	*Task
+	out *result.Writer
+	// beside is memory that the task holds beside what it passes to reserve.
+	beside, reserved int64
+}
+
+var executors = map[Kind]func(*execution, context.Context) (facts, error){
+	KindSketch: (*execution).sketch, KindMerge: (*execution).merge,
+	KindCensus: (*execution).census, KindShuffle: (*execution).shuffle, KindRegroup: (*execution).regroup,
+	KindBasis: (*execution).basis, KindRefine: (*execution).refine, KindSum: (*execution).sum,
+	KindSolve: (*execution).solve, KindModel: (*execution).model,
+}
+
+// Execute runs a task and stores its result, whole or not at all.
+func Execute(ctx context.Context, env Env, task *Task) error {
+	execute, known := executors[task.Kind]
+	if !known || task.Key != task.key() {
+		return fmt.Errorf("task %s comes from another release of bkifd; run the same release everywhere", task.Key)
+	}
+	return writeResult(ctx, env.Store, store.Join(env.Work, task.Key), func(out *result.Writer) (facts, error) {
+		return execute(&execution{Env: env, Task: task, out: out}, ctx)
+	})
+}
+
+func writeResult(ctx context.Context, st store.Store, url string, fill func(*result.Writer) (facts, error)) error {
+	out, err := result.Create(ctx, st, url)
+	if err != nil {
+		return err
+	}
+	defer out.Abort()
+	learned, err := fill(out)
+	if err != nil {
+		return err
+	}
+	return out.Commit(learned)
+}
+
+func (x *execution) reserve(bytes int64) error {
+	total := bytes + x.beside
+	if total <= x.reserved {
+		return nil
+	}
+	x.reserved = total
+	return x.Reserve(total)
+}
+
+// stored is an opened result.
+type stored struct {
+	*result.Result
+	facts
+}
+
+func openResult(ctx context.Context, st store.Store, work, key string) (s stored, err error) {
+	s.Result, err = result.Open(ctx, st, store.Join(work, key), &s.facts)
+	return s, err
+}
+
+// open opens the task's input at the given position.
+func (x *execution) open(ctx context.Context, position int) (stored, error) {
+	return openResult(ctx, x.Store, x.Work, x.Inputs[position])
+}
+
+// load reads a section with decode.
+func load[T any](ctx context.Context, from stored, section string, decode func(io.Reader) (T, error)) (value T, err error) {
+	err = from.Section(ctx, section, func(r io.Reader) (err error) {
+		value, err = decode(r)
+		return err
+	})
+	return value, err
+}
+
+func decodeJSON[T any](r io.Reader) (value T, err error) {
+	err = json.NewDecoder(r).Decode(&value)
+	return value, err
+}
+
+func save(out *result.Writer, section string, value io.WriterTo) error {
+	return out.Section(section, func(w io.Writer) error {
+		_, err := value.WriteTo(w)
+		return err
+	})
+}
+
+func saveJSON(out *result.Writer, section string, value any) error {
+	return out.Section(section, func(w io.Writer) error { return json.NewEncoder(w).Encode(value) })
+}

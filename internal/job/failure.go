@@ -1,0 +1,55 @@
+package job
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+// Class says what to do about a failed task.
+type Class string
+
+// The classes of failure.
+const (
+	// Permanent failures, such as bad data, would recur: the job fails.
+	Permanent Class = "permanent"
+	// Transient failures are worth another attempt.
+	Transient Class = "transient"
+	// Scattered means that a row is not whole in one place: the stage ends, and the
+	// driver shuffles.
+	Scattered Class = "scattered"
+	// NeedsMemory means that the task can run where Failure.Memory bytes are free.
+	NeedsMemory Class = "memory"
+)
+
+// Failure is a task's error in a form that can cross to another process.
+type Failure struct {
+	Class   Class  `json:"class"`
+	Message string `json:"message"`
+	Memory  int64  `json:"memory,omitempty"`
+}
+
+func (f *Failure) Error() string { return f.Message }
+
+var errScattered = &Failure{Class: Scattered, Message: "a row's entries are not all in one place"}
+
+// Classify returns what kind of failure err, which is not nil, is.
+func Classify(err error) *Failure {
+	if failure, ok := errors.AsType[*Failure](err); ok {
+		return failure
+	}
+	if errors.Is(err, store.ErrUnavailable) {
+		return &Failure{Class: Transient, Message: err.Error()}
+	}
+	return &Failure{Class: Permanent, Message: err.Error()}
+}
+
+// OutOfMemory returns the failure of a task that needs more than it may have.
+func OutOfMemory(need, limit int64) *Failure {
+	return &Failure{Class: NeedsMemory, Memory: need, Message: fmt.Sprintf(
+		"the job needs at least %s of memory, and has %s; raise --memory, or lower --rank, --sketch-size or --batch-rows",
+		humanize.IBytes(uint64(need)), humanize.IBytes(uint64(limit)))}
+}

@@ -1,0 +1,159 @@
+package job
+
+import (
+	"context"
+	"slices"
+
+	"github.com/bkifd/bkifd/internal/result"
+	"github.com/bkifd/bkifd/internal/shuffle"
+	"github.com/bkifd/bkifd/pkg/merge"
+)
+
+const (
+	// maxProducers is the most results that one task gathers records from. More
+	// take a further round, so that reads grow with the shards and not with their square.
+	maxProducers = 256
+	// shardsPerCensus is how many shards' worth of row IDs one census task checks.
+	shardsPerCensus = 16
+	// smallWeight stands in for the input of a task that reads no rows.
+	smallWeight = 1 << 20
+)
+
+// Engine decides where and when tasks run.
+type Engine interface {
+	// Run calls Execute for every task of g, each after those of g that it needs.
+	// It returns once all have succeeded, or one has failed for good; it then
+	// returns that task's error, or a Failure of the same class. It reports each
+	// task's progress, from any goroutine, and a fraction of 1 once it is stored.
+	Run(ctx context.Context, g *Graph, report func(task *Task, fraction float64)) error
+}
+
+// Graph is one stage of a job.
+type Graph struct {
+	// Stage names it for people.
+	Stage string
+	// Work is the folder or prefix that holds results, each under its task's key.
+	Work string
+	// Tasks lists every task after those that it needs. A needed result whose task
+	// is not listed exists already.
+	Tasks []*Task
+	// Keep holds the keys of the results that later stages read. The job has no use
+	// for another task's result once the listed tasks that need it are done.
+	Keep []string
+	// Memory is the most bytes that a task may take, or 0 for no limit.
+	Memory int64
+}
+
+// builder collects the tasks of a stage.
+type builder struct {
+	plan  *Plan
+	tasks []*Task
+	seen  map[string]bool
+}
+
+// add returns the key of the recipe's result. Equal recipes share one task.
+func (b *builder) add(recipe Recipe, weight int64) string {
+	task := &Task{Key: recipe.key(), Recipe: recipe, Weight: max(weight, 1)}
+	task.Memory = b.plan.guessMemory(recipe.Kind, weight)
+	if b.seen == nil {
+		b.seen = map[string]bool{}
+	}
+	if !b.seen[task.Key] {
+		b.seen[task.Key] = true
+		b.tasks = append(b.tasks, task)
+	}
+	return task.Key
+}
+
+// source is where one task's rows come from: a recipe that lacks only its purpose.
+type source struct {
+	recipe Recipe
+	weight int64
+}
+
+func (p *Plan) shardSources() []source {
+	var sources []source
+	for _, shard := range p.Dataset.Split(p.Shards) {
+		sources = append(sources, source{Recipe{Shard: &shard, Layout: &p.Dataset.Layout}, shard.Bytes()})
+	}
+	return sources
+}
+
+// each adds one task for each source, and returns their keys.
+func (b *builder) each(sources []source, purpose Recipe) []string {
+	keys := make([]string, len(sources))
+	for i, s := range sources {
+		purpose.Shard, purpose.Slice, purpose.Layout = s.recipe.Shard, s.recipe.Slice, s.recipe.Layout
+		keys[i] = b.add(purpose, s.weight)
+	}
+	return keys
+}
+
+// reduce adds a tree of tasks over leaves, and returns its root.
+func (b *builder) reduce(kind Kind, leaves []string) string {
+	return merge.Tree(leaves, func(children []string) string {
+		return b.add(Recipe{Kind: kind, Inputs: children}, smallWeight)
+	})
+}
+
+// exchange cuts the producers' records into about n slices, each with all records
+// of its keys. It adds regrouping tasks where one round is not enough.
+func (b *builder) exchange(producers []string, round, n int) []*Slice {
+	var cut []*Slice
+	if len(producers) <= maxProducers && n <= result.Buckets {
+		for _, buckets := range shuffle.Split(n) {
+			cut = append(cut, &Slice{Producers: producers, Range: buckets, Round: round})
+		}
+		return cut
+	}
+	groups := ceilDiv(len(producers), maxProducers)
+	ranges := shuffle.Split(ceilDiv(n, groups))
+	for _, buckets := range ranges {
+		var regrouped []string
+		for group := range slices.Chunk(producers, ceilDiv(len(producers), groups)) {
+			regrouped = append(regrouped,
+				b.add(Recipe{Kind: KindRegroup, Slice: &Slice{Producers: group, Range: buckets, Round: round}}, smallWeight))
+		}
+		cut = append(cut, b.exchange(regrouped, round+1, ceilDiv(n, len(ranges)))...)
+	}
+	return cut
+}
+
+// shuffle adds the tasks that regroup the sources by row, and returns the new sources.
+func (b *builder) shuffle(sources []source) []source {
+	cut := b.exchange(b.each(sources, Recipe{Kind: KindShuffle}), 0, b.plan.Shards)
+	weight := b.plan.Dataset.Bytes() / int64(len(cut))
+	shuffled := make([]source, len(cut))
+	for i, slice := range cut {
+		shuffled[i] = source{Recipe{Slice: slice, Layout: &b.plan.Dataset.Layout}, weight}
+	}
+	return shuffled
+}
+
+// census adds the tasks that prove that no row ID occurs twice among the
+// sketched shards, and returns their keys.
+func (b *builder) census(sketches []string) (keys []string) {
+	for _, slice := range b.exchange(sketches, 0, ceilDiv(len(sketches), shardsPerCensus)) {
+		keys = append(keys, b.add(Recipe{Kind: KindCensus, Slice: slice}, smallWeight))
+	}
+	return keys
+}
+
+// pending returns the tasks that must run for the goals to exist.
+func pending(tasks []*Task, goals []string, exists map[string]bool) []*Task {
+	wanted := make(map[string]bool, len(tasks))
+	for _, goal := range goals {
+		wanted[goal] = true
+	}
+	var needed []*Task
+	for _, task := range slices.Backward(tasks) {
+		if wanted[task.Key] && !exists[task.Key] {
+			needed = append(needed, task)
+			for _, key := range task.Needs() {
+				wanted[key] = true
+			}
+		}
+	}
+	slices.Reverse(needed)
+	return needed
+}

@@ -1,0 +1,96 @@
+package job
+
+import (
+	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/pkg/bkifd"
+)
+
+// The formulas here assume double precision throughout, so a task that gets by
+// in single precision takes less.
+const (
+	// baseMemory covers a task's read, write and packing buffers.
+	baseMemory = 24 << 20
+	// columnMemory covers a column's label, its index and its means.
+	columnMemory = 160
+	// textPerEntry is about how many bytes of text give one value, for guesses only.
+	textPerEntry = 20
+)
+
+// extent is how much of a matrix a task has seen.
+type extent struct {
+	rows, entries, width int64
+}
+
+// numbers returns the memory of a task that holds the given count of float64s
+// for each of width columns.
+func numbers(perColumn, width int64) int64 { return baseMemory + width*(8*perColumn+columnMemory) }
+
+// largestBatch returns the part of e that one batch may hold.
+func (e extent) largestBatch(limits batch.Limits, sparse bool) (rows, bytes int64) {
+	perRow := ceilDiv(max(e.entries, 1), max(e.rows, 1))
+	// A sparse entry is an index and a value, and again as much in the transpose.
+	full, perEntry := int64(batch.SparseEntries), int64(24)
+	if !sparse {
+		full, perEntry = batch.DenseEntries, 12
+	}
+	rows = min(e.rows, int64(limits.MaxRows), max(int64(limits.MinRows), ceilDiv(full, perRow)))
+	return rows, rows * perRow * perEntry
+}
+
+func sketchMemory(o bkifd.Options, e extent, sparse bool) int64 {
+	block := int64(o.SketchSize + o.Oversample)
+	depth := int64(o.Iterations+1) * block
+	rows, held := e.largestBatch(batch.LimitsFor(o.BatchRows, int(depth)), sparse)
+	height := min(int64(o.SketchSize), e.rows, e.width)
+	// The iteration keeps a basis and one more block on each side of the batch.
+	vectors := min(depth+block, 2*rows, 2*e.width)
+	iterate := numbers(vectors+2*height, e.width) + 8*vectors*(rows+3*vectors)
+	return held + max(iterate, mergeMemory(height, e.width))
+}
+
+// mergeMemory covers two sketches with their guides, their stack and the result.
+func mergeMemory(height, width int64) int64 { return numbers(8*height, width) + 128*height*height }
+
+// estimateMemory suits the tasks that turn a sketch or a product into count vectors.
+func estimateMemory(count, width int64) int64 { return numbers(6*count, width) + 128*count*count }
+
+func refineMemory(count int64, e extent, sparse bool) int64 {
+	rows, held := e.largestBatch(batch.LimitsFor(0, int(count)), sparse)
+	return numbers(4*count, e.width) + held + 8*count*rows
+}
+
+// sampleHeight returns the number of rows that the sketch will have at least.
+func (p *Plan) sampleHeight() int64 {
+	height := min(int64(p.Spec.options().SketchSize), p.Dataset.RowLimit, int64(p.Dataset.WidthHint))
+	return max(height, int64(p.Spec.Rank))
+}
+
+// leastMemory returns what the job's largest task needs if the input is no wider
+// than its samples. Sparse input may be, and its tasks check again as they read.
+func (p *Plan) leastMemory() int64 {
+	height, width := p.sampleHeight(), int64(p.Dataset.WidthHint)
+	least := estimateMemory(height, width)
+	if !p.Dataset.Layout.Sparse() {
+		least = max(least, sketchMemory(p.Spec.options(), extent{height, height * width, width}, false))
+	}
+	return least
+}
+
+// guessMemory returns what a task is likely to need if it reads size bytes of input.
+func (p *Plan) guessMemory(kind Kind, size int64) int64 {
+	height, width := p.sampleHeight(), int64(p.Dataset.WidthHint)
+	sparse := p.Dataset.Layout.Sparse()
+	e := extent{entries: size / textPerEntry, width: width}
+	e.rows = min(p.Dataset.RowLimit, e.entries/min(max(width, 1), 100)+1)
+	switch kind {
+	case KindSketch:
+		return sketchMemory(p.Spec.options(), e, sparse)
+	case KindRefine:
+		return refineMemory(height, e, sparse)
+	case KindMerge:
+		return mergeMemory(height, width)
+	case KindCensus, KindShuffle, KindRegroup:
+		return baseMemory + scatterMemory
+	}
+	return estimateMemory(height, width)
+}

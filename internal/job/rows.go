@@ -1,0 +1,86 @@
+package job
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/shuffle"
+)
+
+// readShare is the part of a task's progress that reading stands for; the last
+// batch is computed after it.
+const readShare = 0.7
+
+// visitor receives a block, and for sparse rows the labels of all columns so far.
+type visitor func(block *input.Block, labels []string) error
+
+// eachBlock passes the task's rows to visit.
+func (x *execution) eachBlock(ctx context.Context, visit visitor) error {
+	if x.Slice != nil {
+		var grouper shuffle.Grouper
+		return x.gather(ctx, func(records []byte) error { return grouper.Each(records, visit) })
+	}
+	reader := input.Open(ctx, x.Store, *x.Layout, *x.Shard)
+	size := float64(max(x.Shard.Bytes(), 1))
+	for {
+		block, err := reader.Next()
+		if err == nil {
+			err = visit(block, reader.Labels())
+		}
+		if err != nil {
+			// An input that changed is the cause of whatever else went wrong.
+			if closeErr := reader.Close(); closeErr != nil || errors.Is(err, io.EOF) {
+				return closeErr
+			}
+			return err
+		}
+		x.Progress(readShare * float64(reader.BytesRead()) / size)
+	}
+}
+
+// include counts a block's rows.
+func (e *extent) include(block *input.Block, labels []string) {
+	e.rows += int64(block.Rows)
+	e.entries += int64(len(block.Dense) + len(block.Value))
+	e.width = max(e.width, int64(len(labels)), int64(len(block.Dense)/block.Rows))
+}
+
+// feed passes a block's rows on one by one.
+func (x *execution) feed(block *input.Block, dense func([]float64) error, sparse func([]int32, []float64) error) error {
+	width, isSparse := len(block.Dense)/block.Rows, x.Layout.Sparse()
+	for i := range block.Rows {
+		var err error
+		if isSparse {
+			from, to := block.Start[i], block.Start[i+1]
+			err = sparse(block.Index[from:to], block.Value[from:to])
+		} else {
+			err = dense(block.Dense[i*width:][:width])
+		}
+		if err != nil {
+			return x.locate(err)
+		}
+	}
+	return nil
+}
+
+// locate restates an error about a value, whose row is counted within the task.
+func (x *execution) locate(err error) error {
+	bad, ok := errors.AsType[*batch.ValueError](err)
+	if !ok {
+		return err
+	}
+	place := "the input"
+	if x.Shard != nil {
+		var urls []string
+		for _, part := range x.Shard.Parts {
+			urls = append(urls, part.Source.Object.URL)
+		}
+		place = strings.Join(urls, " or ")
+	}
+	return fmt.Errorf("%s holds the value %g, too large to square; rescale the data to within ±%g", place, bad.Value, batch.MaxValue)
+}

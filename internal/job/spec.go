@@ -1,0 +1,97 @@
+// Package job turns a request for a model into graphs of tasks, runs one task,
+// and drives a job from plan to published model on any Engine.
+//
+// A task is a pure function of its description and its immutable inputs. Its
+// result is one object in the job's work folder, named by a hash of both. So
+// running a task twice is harmless, and resuming is skipping what exists.
+package job
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/pkg/bkifd"
+)
+
+const (
+	// DefaultRank is the number of components if the user names none and the
+	// matrix has that many.
+	DefaultRank = 50
+
+	maxShards = 1_000_000
+	maxPasses = 1000
+)
+
+// Spec is what a user asks for. It is stored as JSON.
+type Spec struct {
+	Inputs []string      `json:"inputs"`
+	Out    string        `json:"out"`
+	Input  input.Options `json:"input"`
+	// Rank, SketchSize, BatchRows and Shards are automatic if 0.
+	Rank       int    `json:"rank"`
+	SketchSize int    `json:"sketch_size"`
+	Center     bool   `json:"center"`
+	Refine     int    `json:"refine"`
+	Projection string `json:"projection"`
+	Iterations int    `json:"iterations"`
+	Oversample int    `json:"oversample"`
+	BatchRows  int    `json:"batch_rows"`
+	Shards     int    `json:"shards"`
+	Seed       uint64 `json:"seed"`
+	// Memory is the most bytes that any task may need, or 0 to leave it to the engine.
+	Memory int64 `json:"memory"`
+}
+
+// DefaultSpec returns the settings of a job with no flags.
+func DefaultSpec() Spec {
+	o := bkifd.Defaults(DefaultRank)
+	return Spec{
+		Center: o.Center, Refine: 1, Projection: string(o.Projection),
+		Iterations: o.Iterations, Oversample: o.Oversample, Seed: o.Seed,
+	}
+}
+
+// Validate reports the first setting that is out of range.
+func (s Spec) Validate() error {
+	switch {
+	case len(s.Inputs) == 0:
+		return errors.New("there is no input; name a file, a folder, a glob or an s3:// URL")
+	case s.Out == "":
+		return errors.New("there is no output; name the model file with --out")
+	case s.Rank < 0:
+		return fmt.Errorf("--rank is %d; the least is 1", s.Rank)
+	case s.SketchSize != 0 && s.SketchSize <= s.Rank:
+		return fmt.Errorf("--sketch-size is %d, which holds fewer than the %d components of --rank; make it at least %d",
+			s.SketchSize, s.Rank, s.Rank+1)
+	case s.Refine < 0 || s.Refine > maxPasses:
+		return fmt.Errorf("--refine is %d; choose from 0 to %d", s.Refine, maxPasses)
+	case s.Shards < 0 || s.Shards > maxShards:
+		return fmt.Errorf("--shards is %d; choose from 1 to %d", s.Shards, maxShards)
+	case s.Memory < 0:
+		return fmt.Errorf("--memory is %d; it must be positive", s.Memory)
+	}
+	return s.options().Validate()
+}
+
+// rank returns the components wanted. Unless Rank is set, a small matrix gives fewer.
+func (s Spec) rank() int {
+	switch {
+	case s.Rank > 0:
+		return s.Rank
+	case s.SketchSize > 0:
+		return min(DefaultRank, s.SketchSize-1)
+	}
+	return DefaultRank
+}
+
+func (s Spec) options() bkifd.Options {
+	o := bkifd.Options{
+		SketchSize: s.SketchSize, Center: s.Center, Projection: bkifd.Projection(s.Projection),
+		Iterations: s.Iterations, Oversample: s.Oversample, BatchRows: s.BatchRows, Seed: s.Seed,
+	}
+	if o.SketchSize == 0 {
+		o.SketchSize = bkifd.Defaults(s.rank()).SketchSize
+	}
+	return o
+}

@@ -1,0 +1,104 @@
+package job
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+
+	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/shuffle"
+	"github.com/bkifd/bkifd/pkg/bkifd"
+)
+
+// taskVersion goes into every key. Raise it when a task's result changes its
+// meaning, so that results of the old kind are not reused.
+const taskVersion = 1
+
+// Kind is what a task does.
+type Kind string
+
+// The kinds of task.
+const (
+	KindSketch  Kind = "sketch"  // rows → a sketch, and the rows' IDs
+	KindCensus  Kind = "census"  // row IDs → proof that none occurs twice
+	KindShuffle Kind = "shuffle" // rows → records in buckets by row ID
+	KindRegroup Kind = "regroup" // records → the same, in finer buckets
+	KindMerge   Kind = "merge"   // sketches → a sketch
+	KindBasis   Kind = "basis"   // the final sketch → an estimate of the components
+	KindRefine  Kind = "refine"  // rows and an estimate → a product
+	KindSum     Kind = "sum"     // products → a product
+	KindSolve   Kind = "solve"   // an estimate and its product → a better estimate
+	KindModel   Kind = "model"   // the final sketch and estimate → the model file
+
+	// The driver itself stores these two.
+	kindOrigin    Kind = "origin"    // what the model records about the job
+	kindScattered Kind = "scattered" // a note that the rows need a shuffle
+)
+
+// Task is a unit of work. It survives JSON, and is not changed once it has a key.
+type Task struct {
+	// Key names the result. It is the kind and a hash of the Recipe.
+	Key string `json:"key"`
+	Recipe
+	// Memory is a guess at the bytes that the task needs, for placing it. The task
+	// asks for what it really needs through Env.Reserve.
+	Memory int64 `json:"memory"`
+	// Weight is about how much input the task reads, for showing progress.
+	Weight int64 `json:"weight"`
+}
+
+// Recipe is all that a task's result depends on.
+type Recipe struct {
+	Kind Kind `json:"kind"`
+	// Inputs are the keys of the results that the task reads whole.
+	Inputs []string `json:"inputs,omitempty"`
+	// A task's rows or records come from Shard or from Slice.
+	Shard  *input.Shard  `json:"shard,omitempty"`
+	Slice  *Slice        `json:"slice,omitempty"`
+	Layout *input.Layout `json:"layout,omitempty"`
+
+	Sketching *bkifd.Options `json:"sketching,omitempty"`
+	Rank      *Rank          `json:"rank,omitempty"`
+	// Guided asks for an estimate to refine, and not for one to publish.
+	Guided bool `json:"guided,omitempty"`
+	// Content is the hash of a result that the driver stores.
+	Content string `json:"content,omitempty"`
+}
+
+// Slice is a range of buckets in the results of one round of a shuffle.
+type Slice struct {
+	Producers []string      `json:"producers"`
+	Range     shuffle.Range `json:"range"`
+	Round     int           `json:"round"`
+}
+
+// Rank is the number of components wanted.
+type Rank struct {
+	Count int `json:"count"`
+	// OrFewer accepts as many as a smaller matrix has.
+	OrFewer bool `json:"or_fewer"`
+}
+
+// Needs returns the keys of all results that the task reads.
+func (r *Recipe) Needs() []string {
+	switch {
+	case r.Slice == nil:
+		return r.Inputs
+	case len(r.Inputs) == 0:
+		return r.Slice.Producers
+	}
+	return append(r.Inputs[:len(r.Inputs):len(r.Inputs)], r.Slice.Producers...)
+}
+
+func (r *Recipe) key() string {
+	return fmt.Sprintf("%s-%s", r.Kind, hashJSON(taskVersion, r))
+}
+
+func hashJSON(values ...any) string {
+	hash := sha256.New()
+	if err := json.NewEncoder(hash).Encode(values); err != nil {
+		panic(err) // only this package's plain structs come here
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:16])
+}

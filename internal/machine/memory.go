@@ -1,0 +1,66 @@
+// Package machine finds out what this process may use, and keeps it within that.
+package machine
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"runtime/debug"
+	"strconv"
+	"strings"
+
+	"github.com/pbnjay/memory"
+)
+
+const (
+	// fallbackMemory stands in where the system does not say.
+	fallbackMemory = 4 << 30
+	// gcPercent is low because the heap is a few large arrays without pointers:
+	// collecting costs little, and garbage is large.
+	gcPercent = 20
+)
+
+// Memory returns the bytes of the machine, or of this process's cgroup if that has fewer.
+func Memory() int64 {
+	total := int64(memory.TotalMemory())
+	if total <= 0 {
+		total = fallbackMemory
+	}
+	return cgroupLimit(os.DirFS("/"), total)
+}
+
+// cgroupLimit returns the least of limit and the limits of the process's memory
+// cgroup and its ancestors, in either version of cgroups.
+func cgroupLimit(root fs.FS, limit int64) int64 {
+	memberships, _ := fs.ReadFile(root, "proc/self/cgroup") // absent outside Linux
+	for line := range strings.Lines(string(memberships)) {
+		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
+		if len(fields) < 3 || fields[1] != "" && !strings.Contains(fields[1], "memory") {
+			continue
+		}
+		mount, file := "sys/fs/cgroup", "memory.max"
+		if fields[1] != "" {
+			mount, file = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+		}
+		for group := path.Join("/", fields[2]); ; group = path.Dir(group) {
+			text, _ := fs.ReadFile(root, path.Join(mount, group, file))
+			if bytes, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil && bytes > 0 {
+				limit = min(limit, bytes)
+			}
+			if group == "/" {
+				break
+			}
+		}
+	}
+	return limit
+}
+
+// Confine tunes the garbage collector to stay within bytes. GOGC and GOMEMLIMIT win.
+func Confine(bytes int64) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(bytes - bytes/10) // the rest is for code and the kernel's share
+	}
+}
