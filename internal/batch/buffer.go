@@ -17,10 +17,11 @@ const (
 	// MaxWidth is the most columns that a row may have.
 	MaxWidth = 1 << 28
 
-	// SparseEntries and DenseEntries end a batch of automatic size. Larger
+	// SparseEntries ends a sparse batch of automatic size. Larger
 	// batches spread the cost of shrinking further, and take more memory.
 	SparseEntries = 3 << 20
-	DenseEntries  = 8 << 20
+	// DenseEntries does the same for a dense one.
+	DenseEntries = 8 << 20
 
 	// maxEntries keeps a batch's offsets within int32, with room for one more row.
 	maxEntries = 1 << 30

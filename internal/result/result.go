@@ -134,13 +134,12 @@ func (r *Result) Section(ctx context.Context, name string, read func(io.Reader) 
 	}
 	sum := crc32.New(castagnoli)
 	summed := io.TeeReader(body, sum)
-	if err = read(summed); errors.Is(err, frame.ErrDamaged) {
+	err = read(summed)
+	// Damage explains whatever read made of it, so it is checked first.
+	if _, broken := io.Copy(io.Discard, summed); broken != nil {
+		err = broken
+	} else if sum.Sum32() != section.Sum {
 		err = r.damaged()
-	}
-	if err == nil {
-		if _, err = io.Copy(io.Discard, summed); err == nil && sum.Sum32() != section.Sum {
-			err = r.damaged()
-		}
 	}
 	return errors.Join(err, body.Close())
 }
