@@ -1,13 +1,15 @@
 // Package factor holds the factorisations behind sketching. Each reduces a
-// large matrix to a small one with linalg's kernels and leaves the small
-// problem to gonum. Inputs are never changed unless a function says so.
+// large matrix to a small one with linalg's kernels and leaves most of the
+// small problem to gonum. Inputs are never changed unless a function says so.
 package factor
 
 import (
 	"errors"
 	"math"
 
-	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack/gonum"
 
 	"github.com/bkifd/bkifd/internal/linalg"
 )
@@ -30,21 +32,46 @@ func Eigen(a linalg.Matrix[float64]) ([]float64, linalg.Matrix[float64], error) 
 	if n == 0 {
 		return nil, vectors, nil
 	}
-	packed := linalg.New[float64](n, n)
-	linalg.Copy(packed, a)
-	var eigen mat.EigenSym
-	if !eigen.Factorize(mat.NewSymDense(n, packed.Data[:n*n]), true) {
+	var largest float64
+	for i := range n {
+		largest = max(largest, floats.Norm(a.Row(i)[i:], math.Inf(1)))
+	}
+	if !(largest <= math.MaxFloat64) {
 		return nil, vectors, errNoConvergence
 	}
-	rising, columns := eigen.RawValues(), eigen.RawQ()
-	values := make([]float64, n)
-	for j := range n {
-		values[j] = rising[n-1-j]
-		for i := range n {
-			vectors.Data[i*n+j] = columns.At(i, n-1-j)
+	_, exponent := math.Frexp(max(largest, 0x1p-1000))
+	linalg.Copy(vectors, a)
+	Scale(vectors, math.Ldexp(1, -exponent))
+
+	diagonal, off, rows := tridiagonalise(vectors)
+	if err := diagonalise(diagonal, off, rows); err != nil {
+		return nil, vectors, err
+	}
+	order := make([]int, n)
+	floats.Scale(-math.Ldexp(1, exponent), diagonal)
+	floats.ArgsortStable(diagonal, order)
+	floats.Scale(-1, diagonal)
+	for j, from := range order {
+		for i, value := range rows.Row(from)[:n] {
+			vectors.Data[i*n+j] = value
 		}
 	}
-	return values, vectors, nil
+	return diagonal, vectors, nil
+}
+
+// tridiagonalise returns T and Qᵀ, padded for linalg.Rotate, with a = QTQᵀ. It
+// overwrites a.
+func tridiagonalise(a linalg.Matrix[float64]) (diagonal, off []float64, rows linalg.Matrix[float64]) {
+	const blockSize = 64
+	var lapack gonum.Implementation
+	n := a.Rows
+	diagonal, off = make([]float64, n), make([]float64, n)
+	reflectors, work := make([]float64, n), make([]float64, blockSize*n)
+	lapack.Dsytrd(blas.Upper, n, a.Data, a.Stride, diagonal, off, reflectors, work, len(work))
+	lapack.Dorgtr(blas.Upper, n, a.Data, a.Stride, reflectors, work, len(work))
+	rows = linalg.New[float64](n, (n+linalg.RotateWidth-1)/linalg.RotateWidth*linalg.RotateWidth)
+	TransposeTo(rows, a)
+	return diagonal, off, rows
 }
 
 // gram returns AᵀA if trans is set, and otherwise AAᵀ.

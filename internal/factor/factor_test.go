@@ -71,3 +71,33 @@ func TestLanczosStepsMeetTheStatedProbability(t *testing.T) {
 		}
 	}
 }
+
+func TestEigenMatchesGonum(t *testing.T) {
+	for seed := range uint64(300) {
+		random := mattest.Random(seed)
+		n := 1 + random.IntN(70)
+		root := mattest.LowRank(random, n, n, 1+random.IntN(n), []float64{1, 0.7, 0.01}[seed%3])
+		if seed%5 == 0 { // ties, and blocks that split
+			root.Apply(func(i, j int, _ float64) float64 { return float64(i % 3 * (1 - min((i-j)*(i-j), 1))) }, root)
+		}
+		root.Scale([]float64{1, 1e-70, 1e70, 0}[seed%7%4], root)
+		var a, rebuilt mat.Dense
+		a.Mul(root, root.T())
+		values, vectors, err := Eigen(FromDense(&a, n))
+		if err != nil {
+			t.Fatal(err)
+		}
+		v, sigma := ToDense(vectors), mattest.SingularValues(root)
+		rebuilt.Product(v, mat.NewDiagDense(n, values), v.T())
+		rebuilt.Sub(&rebuilt, &a)
+		tolerance := 1e-13 * sigma[0] * sigma[0]
+		if !(mat.Norm(&rebuilt, 2) <= tolerance) || mattest.OrthonormalError(v) > 1e-13 {
+			t.Errorf("seed %d: VΛVᵀ is %g from A, and V %g from orthonormal", seed, mat.Norm(&rebuilt, 2), mattest.OrthonormalError(v))
+		}
+		for i, value := range values {
+			if !(math.Abs(value-sigma[i]*sigma[i]) <= tolerance) {
+				t.Errorf("seed %d: λ%d = %g, want %g", seed, i+1, value, sigma[i]*sigma[i])
+			}
+		}
+	}
+}

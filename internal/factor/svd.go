@@ -3,6 +3,7 @@ package factor
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/linalg"
@@ -136,4 +137,21 @@ func Truncate(a linalg.Matrix[float64], keep int) (linalg.Matrix[float64], error
 		return linalg.Matrix[float64]{}, err
 	}
 	return svd.Rows(svd.Squares[:min(keep, len(svd.Squares))]), nil
+}
+
+// ShrinkOrthogonal is Frequent Directions' shrink for at most size orthogonal rows
+// of falling length. It works in place, and returns the rows left and δ.
+func ShrinkOrthogonal(a linalg.Matrix[float64], size int) (linalg.Matrix[float64], float64) {
+	if a.Rows < size {
+		return a, 0
+	}
+	delta, kept := floats.Dot(a.Row(size-1), a.Row(size-1)), 0
+	for ; kept < size-1; kept++ {
+		square := floats.Dot(a.Row(kept), a.Row(kept))
+		if square <= delta {
+			break
+		}
+		floats.Scale(math.Sqrt((square-delta)/square), a.Row(kept))
+	}
+	return a.View(0, kept, 0, a.Cols), delta
 }

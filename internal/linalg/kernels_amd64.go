@@ -83,6 +83,7 @@ func kernelsAVX512F64() *kernels[float64] {
 			gatherAVX512F64x7,
 			gatherAVX512F64x8,
 		},
+		rotate:    rotateAVX512F64,
 		transpose: transposeAVX2F64,
 		place:     placeAVX2F64,
 	}
@@ -123,6 +124,9 @@ func gatherAVX512F64x7(start []int32, index []int32, value []float64, x []float6
 
 //go:noescape
 func gatherAVX512F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+
+//go:noescape
+func rotateAVX512F64(a []float64, aRow int, turns []float64)
 
 func kernelsAVX2F32() *kernels[float32] {
 	return &kernels[float32]{
@@ -193,6 +197,7 @@ func kernelsAVX2F64() *kernels[float64] {
 			gatherAVX2F64x7,
 			gatherAVX2F64x8,
 		},
+		rotate:    rotateAVX2F64,
 		transpose: transposeAVX2F64,
 		place:     placeAVX2F64,
 	}
@@ -227,6 +232,9 @@ func gatherAVX2F64x7(start []int32, index []int32, value []float64, x []float64,
 
 //go:noescape
 func gatherAVX2F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+
+//go:noescape
+func rotateAVX2F64(a []float64, aRow int, turns []float64)
 
 //go:noescape
 func transposeAVX2F32(dst []float32, dstRow int, src []float32, srcRow int, cols int)

@@ -24,6 +24,7 @@ type kernels[T Float] struct {
 	gather    []gatherFunc[T]
 	transpose transposeFunc[T]
 	place     placeFunc[T]
+	rotate    rotateFunc // used in float64 only
 
 	packs, partials sync.Pool // of *scratch[T]
 }

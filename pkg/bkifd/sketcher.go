@@ -82,16 +82,24 @@ func (s *Sketcher) fold(b *batch.Batch) error {
 	}
 	b.Prepare(s.sketch.Centered)
 	part, err := s.compressor.compress(b)
-	if err == nil {
-		factor.Scale(part.rows, b.Unit)
-		s.sketch, err = merge.Pair(s.sketch, &sketch.Sketch{
-			B: factor.ToDense(part.rows), Size: s.sketch.Size, Centered: s.sketch.Centered,
-			Rows: int64(b.Rows), Mean: b.Mean, MeanLow: b.MeanLow, Energy: b.Energy, Peak: b.Peak,
-			Residual: part.residual * b.Unit * b.Unit, Batches: 1,
-		})
+	if err != nil {
+		s.err = err
+		return err
 	}
-	s.err = err
-	return err
+	factor.Scale(part.rows, b.Unit)
+	next := &sketch.Sketch{
+		B: factor.ToDense(part.rows), Size: s.sketch.Size, Centered: s.sketch.Centered,
+		Rows: int64(b.Rows), Mean: b.Mean, MeanLow: b.MeanLow, Energy: b.Energy, Peak: b.Peak,
+		Residual: part.residual * b.Unit * b.Unit, Batches: 1,
+	}
+	if s.sketch.Rows > 0 {
+		s.sketch, s.err = merge.Pair(s.sketch, next)
+		return s.err
+	}
+	// The first batch's rows are orthogonal already, so shrinking only scales them.
+	rows, delta := factor.ShrinkOrthogonal(part.rows, next.Size)
+	next.B, next.Shrinkage, s.sketch = factor.ToDense(rows), delta, next
+	return nil
 }
 
 // Compress is r-BKI, the paper's Algorithm 3, on the whole of a as one batch. It

@@ -41,6 +41,9 @@ func run() error {
 				return err
 			}
 		}
+		if err := writeAssembly(&stubs, target{isa: set, element: double}, "rotate", emitRotate); err != nil {
+			return err
+		}
 	}
 	for _, elem := range []element{single, double} {
 		shared := target{isa: avx2, element: elem}
@@ -93,6 +96,9 @@ func writeTable(w *bytes.Buffer, t target) {
 	}
 	list("tile", t.tileVectors)
 	list("gather", gatherVectors)
+	if t.element == double {
+		fmt.Fprintf(w, "rotate: %s,\n", t.name("rotate"))
+	}
 	shared := target{isa: avx2, element: t.element}
 	fmt.Fprintf(w, "transpose: %s,\nplace: %s,\n}\n}\n", shared.name("transpose"), shared.name("place"))
 }
