@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 )
@@ -26,7 +25,7 @@ func Expand(ctx context.Context, s Store, inputs []string) ([]Object, error) {
 		}
 		sortByURL(objects)
 		for _, obj := range objects {
-			id, err := identity(obj.URL)
+			id, err := identity(diskOf(s), obj.URL)
 			if err != nil {
 				return nil, err
 			}
@@ -81,8 +80,8 @@ func expandLiteral(ctx context.Context, s Store, name string) (objects []Object,
 	}
 	if !IsS3(name) {
 		// Unlike List, this keeps out of hidden folders, which may be unreadable.
-		objects, err = listFiles(ctx, name, isAuxiliary)
-		return objects, isFolder(name), err
+		objects, err = listFiles(ctx, diskOf(s), name, isAuxiliary)
+		return objects, isFolder(diskOf(s), name), err
 	}
 	statErr := err
 	objects, err = s.List(ctx, name)
@@ -110,12 +109,12 @@ func isAuxiliary(name string) bool {
 }
 
 // identity is the same for all the names of an object.
-func identity(url string) (string, error) {
+func identity(d disk, url string) (string, error) {
 	abs, err := Absolute(url)
 	if err != nil || IsS3(url) {
 		return abs, err
 	}
-	resolved, err := filepath.EvalSymlinks(abs)
+	resolved, err := d.EvalSymlinks(abs)
 	if err != nil {
 		return "", fileError("read", url, err)
 	}

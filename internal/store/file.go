@@ -13,33 +13,36 @@ import (
 )
 
 // fileStore is the backend for local paths.
-type fileStore struct{ noSyncUnder string }
+type fileStore struct {
+	disk        disk
+	noSyncUnder string
+}
 
-func (fileStore) Stat(_ context.Context, url string) (Object, error) {
-	info, err := os.Stat(url)
+func (s fileStore) Stat(_ context.Context, url string) (Object, error) {
+	info, err := s.disk.Stat(url)
 	if err != nil {
 		return Object{}, fileError("read", url, err)
 	}
 	return fileObject(url, info)
 }
 
-func (fileStore) List(ctx context.Context, folder string) ([]Object, error) {
-	return listFiles(ctx, folder, func(string) bool { return false })
+func (s fileStore) List(ctx context.Context, folder string) ([]Object, error) {
+	return listFiles(ctx, s.disk, folder, func(string) bool { return false })
 }
 
-func (fileStore) Remove(_ context.Context, url string) error {
-	if err := os.Remove(url); err != nil && !isMissing(err) {
+func (s fileStore) Remove(_ context.Context, url string) error {
+	if err := s.disk.Remove(url); err != nil && !isMissing(err) {
 		return fileError("remove", url, err)
 	}
 	return nil
 }
 
-func (fileStore) RemoveAll(_ context.Context, folder string) error {
+func (s fileStore) RemoveAll(_ context.Context, folder string) error {
 	// As in S3, an object is not under the folder of the same name.
-	if info, err := os.Lstat(folder); err == nil && info.Mode().IsRegular() {
+	if info, err := s.disk.Lstat(folder); err == nil && info.Mode().IsRegular() {
 		return nil
 	}
-	if err := os.RemoveAll(folder); err != nil && !isMissing(err) {
+	if err := s.disk.RemoveAll(folder); err != nil && !isMissing(err) {
 		return fileError("remove", folder, err)
 	}
 	return nil
@@ -47,15 +50,15 @@ func (fileStore) RemoveAll(_ context.Context, folder string) error {
 
 // listFiles returns the files under folder, without looking at or into the
 // entries whose names skip accepts.
-func listFiles(ctx context.Context, folder string, skip func(name string) bool) ([]Object, error) {
-	info, err := os.Stat(folder)
+func listFiles(ctx context.Context, d disk, folder string, skip func(name string) bool) ([]Object, error) {
+	info, err := d.Stat(folder)
 	if isMissing(err) || err == nil && !info.IsDir() {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, fileError("list", folder, err)
 	}
-	w := walker{skip: skip}
+	w := walker{disk: d, skip: skip}
 	err = w.walk(ctx, folder, []fs.FileInfo{info})
 	return w.found, err
 }
@@ -63,6 +66,7 @@ func listFiles(ctx context.Context, folder string, skip func(name string) bool) 
 // walker follows symbolic links, which filepath.WalkDir does not: passing over
 // a linked folder would drop its rows in silence.
 type walker struct {
+	disk  disk
 	skip  func(name string) bool
 	found []Object
 }
@@ -71,7 +75,7 @@ func (w *walker) walk(ctx context.Context, folder string, ancestors []fs.FileInf
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	entries, err := os.ReadDir(folder)
+	entries, err := w.disk.ReadDir(folder)
 	if err != nil && !isMissing(err) {
 		return fileError("list", folder, err)
 	}
@@ -87,7 +91,7 @@ func (w *walker) walk(ctx context.Context, folder string, ancestors []fs.FileInf
 }
 
 func (w *walker) visit(ctx context.Context, name string, entry fs.DirEntry, ancestors []fs.FileInfo) error {
-	info, err := os.Stat(name)
+	info, err := w.disk.Stat(name)
 	switch {
 	case isMissing(err) && entry.Type()&fs.ModeSymlink != 0:
 		return fmt.Errorf("%s is a broken symbolic link; mend or remove it", name)
@@ -125,6 +129,9 @@ func isMissing(err error) bool {
 
 // fileError names url, not the temporary file that err may speak of.
 func fileError(verb, url string, err error) error {
+	if errors.Is(err, ErrForbidden) {
+		return forbiddenError(url)
+	}
 	var errno syscall.Errno
 	if errors.As(err, &errno) {
 		err = errno
@@ -143,7 +150,7 @@ func fileError(verb, url string, err error) error {
 	return fmt.Errorf("cannot %s %s: %w%s", verb, url, err, remedy)
 }
 
-func isFolder(name string) bool {
-	info, err := os.Stat(name)
+func isFolder(d disk, name string) bool {
+	info, err := d.Stat(name)
 	return err == nil && info.IsDir()
 }

@@ -8,12 +8,12 @@ import (
 	"os"
 )
 
-func (fileStore) Open(ctx context.Context, obj Object, offset, length int64) (io.ReadCloser, error) {
+func (s fileStore) Open(ctx context.Context, obj Object, offset, length int64) (io.ReadCloser, error) {
 	// Look first, because opening a pipe would block.
-	if err := checkFile(obj); err != nil {
+	if err := s.checkFile(obj); err != nil {
 		return nil, err
 	}
-	file, err := os.Open(obj.URL)
+	file, err := s.disk.OpenFile(obj.URL, os.O_RDONLY, 0)
 	if isMissing(err) && obj.ETag != "" {
 		return nil, changedError(obj.URL)
 	}
@@ -26,18 +26,19 @@ func (fileStore) Open(ctx context.Context, obj Object, offset, length int64) (io
 	if obj.ETag != "" {
 		length = min(length, max(obj.Size-offset, 0))
 	}
-	return &fileReader{ctx: ctx, obj: obj, file: file, section: io.NewSectionReader(file, offset, length)}, nil
+	return &fileReader{ctx: ctx, files: s, obj: obj, file: file, section: io.NewSectionReader(file, offset, length)}, nil
 }
 
 // checkFile fails unless obj.URL is a regular file of the pinned version.
-func checkFile(obj Object) error {
-	now, err := fileStore{}.Stat(context.Background(), obj.URL)
+func (s fileStore) checkFile(obj Object) error {
+	now, err := s.Stat(context.Background(), obj.URL)
 	return checkVersion(obj, now, err)
 }
 
 // fileReader checks the version again at the end of its range and on Close.
 type fileReader struct {
 	ctx     context.Context
+	files   fileStore
 	obj     Object
 	file    *os.File
 	section *io.SectionReader
@@ -73,5 +74,5 @@ func (r *fileReader) checkPin() error {
 	if r.obj.ETag == "" {
 		return nil
 	}
-	return checkFile(r.obj)
+	return r.files.checkFile(r.obj)
 }

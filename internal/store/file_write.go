@@ -16,15 +16,17 @@ const tempPrefix = ".bkifd-tmp-"
 
 // fileSink writes a temporary file beside the target and renames it.
 type fileSink struct {
-	url     string
-	target  string // url with symbolic links followed.
-	durable bool
-	temp    *os.File
-	made    []string // Folders made for this file, outermost first.
+	disk     disk
+	url      string
+	target   string // url with symbolic links followed.
+	durable  bool
+	temp     *os.File
+	tempName string
+	made     []string // Folders made for this file, outermost first.
 }
 
 func (s fileStore) Create(ctx context.Context, url string) (Writer, error) {
-	f := &fileSink{url: url, target: url, durable: !isUnder(s.noSyncUnder, url)}
+	f := &fileSink{disk: s.disk, url: url, target: url, durable: !isUnder(s.noSyncUnder, url)}
 	if err := f.start(); err != nil {
 		f.discard()
 		return nil, err
@@ -33,7 +35,7 @@ func (s fileStore) Create(ctx context.Context, url string) (Writer, error) {
 }
 
 func (f *fileSink) start() error {
-	old, err := os.Stat(f.url)
+	old, err := f.disk.Stat(f.url)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return f.wrap(f.makeTemp())
@@ -44,7 +46,7 @@ func (f *fileSink) start() error {
 	case !old.Mode().IsRegular():
 		return fmt.Errorf("cannot write %s: it is a pipe or a device; name a regular file", f.url)
 	}
-	if f.target, err = filepath.EvalSymlinks(f.url); err != nil {
+	if f.target, err = f.disk.EvalSymlinks(f.url); err != nil {
 		return f.wrap(err)
 	}
 	if err := f.makeTemp(); err != nil {
@@ -61,7 +63,8 @@ func (f *fileSink) makeTemp() (err error) {
 	folder := filepath.Dir(f.target)
 	for range 20 {
 		if err = f.makeFolder(folder); err == nil {
-			f.temp, err = os.OpenFile(filepath.Join(folder, tempPrefix+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+			f.tempName = filepath.Join(folder, tempPrefix+rand.Text())
+			f.temp, err = f.disk.OpenFile(f.tempName, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 		}
 		if !errors.Is(err, fs.ErrNotExist) {
 			break
@@ -72,13 +75,14 @@ func (f *fileSink) makeTemp() (err error) {
 
 func (f *fileSink) makeFolder(folder string) error {
 	parent := filepath.Dir(folder)
-	if _, err := os.Stat(folder); !errors.Is(err, fs.ErrNotExist) || parent == folder {
+	if _, err := f.disk.Stat(folder); !errors.Is(err, fs.ErrNotExist) || parent == folder {
 		return err
 	}
-	if err := f.makeFolder(parent); err != nil {
+	// An allowed folder may be made, though its parent is out of bounds.
+	if err := f.makeFolder(parent); err != nil && !errors.Is(err, ErrForbidden) {
 		return err
 	}
-	err := os.Mkdir(folder, 0o777)
+	err := f.disk.Mkdir(folder, 0o777)
 	if errors.Is(err, fs.ErrExist) {
 		return nil
 	}
@@ -95,7 +99,7 @@ func (f *fileSink) write(p []byte) (int, error) {
 
 // probe catches a name that is too long, which shows only once its folder exists.
 func (f *fileSink) probe() error {
-	if _, err := os.Lstat(f.target); !errors.Is(err, fs.ErrNotExist) {
+	if _, err := f.disk.Lstat(f.target); !errors.Is(err, fs.ErrNotExist) {
 		return f.wrap(err)
 	}
 	return nil
@@ -110,12 +114,12 @@ func (f *fileSink) commit() error {
 	if err := f.temp.Close(); err != nil {
 		return f.wrap(err)
 	}
-	if err := os.Rename(f.temp.Name(), f.target); err != nil {
+	if err := f.disk.Rename(f.tempName, f.target); err != nil {
 		return f.wrap(err)
 	}
 	if f.durable {
 		for _, name := range append(f.made, f.target) {
-			syncFolder(filepath.Dir(name))
+			syncFolder(f.disk, filepath.Dir(name))
 		}
 	}
 	return nil
@@ -125,10 +129,10 @@ func (f *fileSink) commit() error {
 func (f *fileSink) discard() {
 	if f.temp != nil {
 		_ = f.temp.Close()
-		_ = os.Remove(f.temp.Name())
+		_ = f.disk.Remove(f.tempName)
 	}
 	for _, folder := range slices.Backward(f.made) {
-		_ = os.Remove(folder)
+		_ = f.disk.Remove(folder)
 	}
 }
 
@@ -141,8 +145,8 @@ func (f *fileSink) wrap(err error) error {
 
 // syncFolder makes new names survive a power cut. Some file systems cannot,
 // and the file is published by now, so a failure is not an error.
-func syncFolder(name string) {
-	if folder, err := os.Open(name); err == nil {
+func syncFolder(d disk, name string) {
+	if folder, err := d.OpenFile(name, os.O_RDONLY, 0); err == nil {
 		_ = folder.Sync()
 		_ = folder.Close()
 	}

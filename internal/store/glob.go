@@ -2,8 +2,8 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -66,8 +66,14 @@ func (g glob) matchesKey(key string) bool {
 
 // files reports an unreadable folder, which filepath.Glob would pass over.
 func (g glob) files(ctx context.Context, s Store, name string, level int) ([]Object, error) {
-	if (level < len(g.levels) || g.foldersOnly) && !isFolder(name) {
-		return nil, nil
+	if level < len(g.levels) || g.foldersOnly {
+		info, err := diskOf(s).Stat(name)
+		if errors.Is(err, ErrForbidden) {
+			return nil, err
+		}
+		if isFolder := err == nil && info.IsDir(); !isFolder {
+			return nil, nil
+		}
 	}
 	if level == len(g.levels) {
 		objects, found, err := expandLiteral(ctx, s, name)
@@ -76,7 +82,7 @@ func (g glob) files(ctx context.Context, s Store, name string, level int) ([]Obj
 		}
 		return objects, err
 	}
-	entries, err := os.ReadDir(name)
+	entries, err := diskOf(s).ReadDir(name)
 	if err != nil {
 		return nil, fileError("list", name, err)
 	}

@@ -71,7 +71,8 @@ func describe(fault error) string {
 func isTransient(err error) bool {
 	reply := response(err)
 	switch reply.Code {
-	case "InternalError", "SlowDown", "RequestTimeout", "IncompleteBody", "BadDigest", "OperationAborted":
+	case "InternalError", "SlowDown", "RequestTimeout", "IncompleteBody", "BadDigest", "OperationAborted",
+		"ConditionalRequestConflict": // Amazon's 409 for overlapping writes, which decides nothing.
 		return true
 	}
 	switch reply.StatusCode {

@@ -11,21 +11,27 @@ import (
 
 // New returns a Store for local paths and s3:// URLs. It reads no AWS setting
 // before the first s3:// URL is used.
-func New(cfg Config) Store {
+func New(cfg Config) Swapper {
 	cfg = cfg.withDefaults()
 	return &router{
-		files: fileStore{noSyncUnder: cfg.NoSyncUnder},
-		s3:    sync.OnceValues(func() (Store, error) { return newS3Store(cfg) }),
+		files: fileStore{disk: wholeDisk{}, noSyncUnder: cfg.NoSyncUnder},
+		s3:    sync.OnceValues(func() (backend, error) { return newS3Store(cfg) }),
 	}
+}
+
+// backend is one kind of storage.
+type backend interface {
+	Swapper
+	folderLister
 }
 
 // router checks arguments and hands each call to the backend for its URL.
 type router struct {
-	files Store
-	s3    func() (Store, error)
+	files fileStore
+	s3    func() (backend, error)
 }
 
-func (r *router) backend(ctx context.Context, url string) (Store, error) {
+func (r *router) backend(ctx context.Context, url string) (backend, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}

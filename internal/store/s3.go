@@ -24,7 +24,7 @@ type s3Store struct {
 	buckets map[string]*bucket
 }
 
-func newS3Store(cfg Config) (Store, error) {
+func newS3Store(cfg Config) (backend, error) {
 	settings, err := loadAWSSettings(cfg)
 	if err != nil {
 		return nil, err
