@@ -60,7 +60,11 @@ func (n *Node) announceChange() {
 
 // Write takes a line of memberlist's log. Most are routine where members come and go.
 func (d delegate) Write(p []byte) (int, error) {
-	line := strings.TrimSpace(string(p))
+	d.relay(strings.TrimSpace(string(p)))
+	return len(p), nil
+}
+
+func (d delegate) relay(line string) {
 	switch {
 	case d.node.ctx.Err() != nil:
 	case strings.HasPrefix(line, "[ERR") && concernsKey(line):
@@ -70,7 +74,6 @@ func (d delegate) Write(p []byte) (int, error) {
 	default:
 		d.node.log.Debug("gossip", "detail", line)
 	}
-	return len(p), nil
 }
 
 // concernsKey goes by the text, since memberlist's errors have no types.

@@ -128,10 +128,15 @@ func TestLeavingAndDying(t *testing.T) {
 	b := start(t, Config{Name: "b", Meta: worker, Seeds: []string{a.Address()}})
 	c := start(t, Config{Name: "c", Meta: worker, Seeds: []string{a.Address()}})
 	awaitNames(t, a, (*Node).Members, "a b c")
+	awaitNames(t, b, (*Node).Members, "a b c") // b can only say goodbye to those it knows.
+	began := time.Now()
 	b.Close()
 	gone.await(t, "b")
+	t.Log("leaving took", time.Since(began))
+	began = time.Now()
 	crash(t, c)
 	gone.await(t, "c")
+	t.Log("noticing a death took", time.Since(began))
 	awaitNames(t, a, (*Node).Members, "a")
 }
 

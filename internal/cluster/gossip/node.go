@@ -125,12 +125,12 @@ func bind(config *memberlist.NetTransportConfig) (*memberlist.NetTransport, erro
 	}
 }
 
-// timings declare a member of a small cluster dead after 4 to 6 s of silence.
+// timings declare a member of a small cluster dead after 4 to 9 s of silence.
 // A busy one has 3 s to refute a suspicion, and longer in larger clusters.
 func timings() *memberlist.Config {
 	config := memberlist.DefaultLANConfig()
 	config.SuspicionMult = 3
-	config.SuspicionMaxTimeoutMult = 3
+	config.SuspicionMaxTimeoutMult = 2
 	config.AwarenessMaxMultiplier = 4
 	config.GossipInterval = 100 * time.Millisecond
 	config.TCPTimeout = 5 * time.Second

@@ -94,7 +94,7 @@ func (n *Node) round(skip []Member, lost bool) {
 		n.once("resolve "+seed, func() { n.joinSeed(seed, skip, lost) })
 	}
 	for _, address := range departed {
-		if !slices.Contains(seeds, address) {
+		if !slices.Contains(seeds, address) && n.worthJoining(address, skip) {
 			n.join(address, false)
 		}
 	}
@@ -107,14 +107,17 @@ func (n *Node) joinSeed(seed string, skip []Member, lost bool) {
 	}
 	var addresses []string
 	for _, ip := range found {
-		address := ip.String()
-		if address != n.address && !slices.ContainsFunc(skip, func(m Member) bool { return m.Gossip == address }) {
+		if address := ip.String(); n.worthJoining(address, skip) {
 			addresses = append(addresses, address)
 		}
 	}
 	for _, address := range sample(addresses) {
 		n.join(address, lost)
 	}
+}
+
+func (n *Node) worthJoining(address string, skip []Member) bool {
+	return address != n.address && !slices.ContainsFunc(skip, func(m Member) bool { return m.Gossip == address })
 }
 
 func (n *Node) join(address string, report bool) {

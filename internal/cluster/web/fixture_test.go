@@ -81,7 +81,7 @@ func busyCluster() source {
 		job("0b66f2d8", "trial", bkifdv1.JobState_JOB_STATE_CANCELLED, 3*time.Hour, time.Minute),
 	}}
 	s.jobs[0].Waiting = "waiting for a worker with 48 GiB of memory"
-	s.jobs[1].Progress = &bkifdv1.Progress{Stage: "refine", Tasks: 47, Done: 24, Fraction: 0.58}
+	s.jobs[1].Progress = &bkifdv1.Progress{Stage: "refine", Tasks: 47, Done: 25, Fraction: 0.58}
 	s.jobs[2].SummaryJson = `{"rows":1234567,"columns":900,"singular_values":[812.5,400,95.25],"explained_variance_ratio":[0.4,0.1,0.005],"relative_error_bound":0.002}`
 	s.jobs[3].Error = `s3://data/sensors/part-7.csv, line 1042, column 3: "n/a" is not a number`
 	s.stages = []web.Stage{mergeStage("sketch", "sketch", "merge", 24, 24), mergeStage("refine", "refine", "sum", 24, 14)}

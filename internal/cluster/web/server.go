@@ -4,6 +4,7 @@ package web
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -68,6 +69,8 @@ func Serve(ctx context.Context, listener net.Listener, tlsConfig *tls.Config, h 
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // Only slow clients are left.
 	}
-	<-stopped
+	if err := <-stopped; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }

@@ -15,6 +15,8 @@ const (
 	treeWidth  = 896
 	rowHeight  = 40
 	boxHeight  = 18
+	// groupedHeight is that of a row of shared boxes, which has no lines below it.
+	groupedHeight = 22
 	// maxBoxes is the most boxes in a row. Beyond it, neighbouring tasks share one.
 	maxBoxes = 64
 )
@@ -66,6 +68,7 @@ type box struct {
 	X, Y, Width float64
 	Title       string
 	Bands       []band
+	grouped     bool
 }
 
 // band is the part of a box that is in one state.
@@ -76,11 +79,15 @@ type band struct {
 
 func draw(stage Stage) tree {
 	all := layers(stage.Tasks)
-	t := tree{Name: stage.Name, Width: labelWidth + treeWidth, Height: len(all) * rowHeight}
+	t := tree{Name: stage.Name, Width: labelWidth + treeWidth, Height: rowHeight / 4}
 	var nodes []*node
-	for i, l := range slices.Backward(all) {
-		t.Rows = append(t.Rows, drawRow(l, (len(all)-1-i)*rowHeight+rowHeight/2))
-		t.Grouped = t.Grouped || len(l.nodes) > maxBoxes
+	for _, l := range slices.Backward(all) {
+		t.Rows = append(t.Rows, drawRow(l, t.Height+boxHeight/2))
+		if len(l.nodes) > maxBoxes {
+			t.Height, t.Grouped = t.Height+groupedHeight, true
+		} else {
+			t.Height += rowHeight
+		}
 		nodes = append(nodes, l.nodes...)
 	}
 	t.Tally, t.Edges = count(nodes), drawEdges(nodes)
@@ -91,11 +98,12 @@ func drawRow(l *layer, y int) row {
 	r := row{Kind: l.kind, Done: int64(count(l.nodes)[0]), Tasks: int64(len(l.nodes)), Y: y}
 	n := min(len(l.nodes), maxBoxes)
 	width := min(boxHeight, float64(treeWidth/n-3))
-	crowded := false
+	grouped := n < len(l.nodes)
+	crowded := grouped
 	for i := range n {
 		group := l.nodes[i*len(l.nodes)/n : (i+1)*len(l.nodes)/n]
 		b := drawBox(group, float64(y-boxHeight/2))
-		b.X, b.Width = left(middle(group), width), width
+		b.X, b.Width, b.grouped = left(middle(group), width), width, grouped
 		crowded = crowded || i > 0 && b.X < r.Boxes[i-1].X+width+1
 		r.Boxes = append(r.Boxes, b)
 	}
@@ -117,10 +125,16 @@ func drawBox(group []*node, y float64) *box {
 	if len(group) == 1 {
 		b.Title = describe(group[0].Task)
 	}
+	// Each state present gets some height, so that one straggler among thousands shows.
+	const least = 2
+	spare := float64(boxHeight)
+	for _, n := range t {
+		spare -= least * float64(min(n, 1))
+	}
 	bottom := y + boxHeight
 	for i, n := range t {
 		if n > 0 {
-			height := boxHeight * float64(n) / float64(len(group))
+			height := least + spare*float64(n)/float64(len(group))
 			bottom -= height
 			b.Bands = append(b.Bands, band{states[i], bottom, height})
 		}
@@ -151,7 +165,7 @@ func drawEdges(nodes []*node) string {
 	for _, n := range nodes {
 		for _, child := range n.children {
 			from, to := n.box, child.box
-			if edge := [2]*box{from, to}; !drawn[edge] && from.Y != to.Y {
+			if edge := [2]*box{from, to}; !drawn[edge] && !from.grouped && from.Y != to.Y {
 				drawn[edge] = true
 				fmt.Fprintf(&path, "M%g %gL%g %g", from.X+from.Width/2, from.Y+boxHeight, to.X+to.Width/2, to.Y)
 			}
