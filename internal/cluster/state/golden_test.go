@@ -1,0 +1,106 @@
+package state
+
+import (
+	"bytes"
+	"encoding/json"
+	"os"
+	"reflect"
+	"testing"
+	"time"
+
+	"github.com/bkifd/bkifd/internal/job"
+	"github.com/bkifd/bkifd/internal/mattest"
+)
+
+// wantKept checks that every value in the golden JSON is still there after it
+// was loaded and written again. Later releases may write more.
+func wantKept(t *testing.T, golden, rewritten []byte) {
+	t.Helper()
+	var old, now any
+	must(t, json.Unmarshal(golden, &old))
+	must(t, json.Unmarshal(rewritten, &now))
+	if !reflect.DeepEqual(old, shapedLike(old, now)) {
+		t.Errorf("loading\n%s\ngave\n%s", golden, rewritten)
+	}
+}
+
+// shapedLike drops from value the fields that model lacks.
+func shapedLike(model, value any) any {
+	switch value := value.(type) {
+	case map[string]any:
+		fields, _ := model.(map[string]any)
+		kept := map[string]any{}
+		for name := range fields {
+			kept[name] = shapedLike(fields[name], value[name])
+		}
+		return kept
+	case []any:
+		items, _ := model.([]any)
+		for i := range min(len(items), len(value)) {
+			value[i] = shapedLike(items[i], value[i])
+		}
+	}
+	return value
+}
+
+func marshal(t *testing.T, value any) []byte {
+	t.Helper()
+	data, err := json.Marshal(value)
+	must(t, err)
+	return data
+}
+
+func realPlan(t *testing.T, s *State) *job.Plan {
+	back, err := os.Getwd()
+	must(t, err)
+	t.Chdir(t.TempDir()) // The plan then holds no path of this machine.
+	defer t.Chdir(back)
+	put(t, s, "ratings.csv", "userId,movieId,rating\n1,10,4\n1,20,3\n2,10,5\n3,30,1\n")
+	spec := job.DefaultSpec()
+	spec.Inputs, spec.Out, spec.Rank = []string{"ratings.csv"}, "model.npz", 2
+	plan, err := job.NewPlan(t.Context(), s.store, spec)
+	must(t, err)
+	return plan
+}
+
+func TestStoredFormats(t *testing.T) {
+	s, ctx := inFolder(t), t.Context()
+	term, plan, noon := lead(t, s, longTTL), realPlan(t, s), time.Date(2026, 1, 2, 12, 0, 0, 0, time.UTC)
+	r, _, err := term.Create(ctx, Record{
+		ID: "a", Phase: Failed, Spec: plan.Spec, Detected: "triplets", Notices: []string{"a notice"}, Submitted: noon,
+		Ended: noon.Add(time.Minute), Error: "a reason", Summary: &job.Summary{Model: "model.npz", Rows: 3, SingularValues: []float64{2, 1}},
+	}, plan)
+	must(t, err)
+	for _, c := range []struct {
+		name, url string
+		load      func() (any, error)
+	}{
+		{"plan", s.planURL(r.plan), func() (any, error) {
+			plan, err := term.Plan(ctx, r)
+			return storedPlan{Version: 1, Plan: plan}, err
+		}},
+		{"record", s.recordURL("a"), func() (any, error) {
+			r, err := s.loadRecord(ctx, "a")
+			return storedRecord{Version: 1, Owner: r.owner, Revision: r.revision, Plan: r.plan, Job: r}, err
+		}},
+		{"lease", s.leaseURL(), func() (any, error) {
+			l, _, err := s.loadLease(ctx)
+			return l, err
+		}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			golden := mattest.Golden(t, c.name+"-v1.json", get(t, s, c.url))
+			put(t, s, c.url, string(golden))
+			loaded, err := c.load()
+			must(t, err)
+			wantKept(t, golden, marshal(t, loaded))
+
+			put(t, s, c.url, string(bytes.Replace(golden, []byte(`"version":1`), []byte(`"version":99`), 1)))
+			_, err = c.load()
+			wantError(t, err, "run a newer release")
+		})
+	}
+	put(t, s, s.leaseURL(), `{"version":2}`)
+	_, err = s.Campaign(ctx, Holder{}, longTTL, nil)
+	wantError(t, err, "run a newer release")
+}
