@@ -1,6 +1,7 @@
 version: "2"
 
 run:
+  build-tags: [chaos]
   # Wait for another run on this machine instead of failing.
   allow-serial-runners: true
 

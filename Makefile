@@ -2,7 +2,7 @@ GO ?= go
 GENERATOR := internal/linalg/_gen
 LINTER := "$(CURDIR)/.tools/golangci-lint"
 
-.PHONY: build test lint generate check-generated demo clean help
+.PHONY: build test lint generate check-generated demo chaos clean help
 
 build: ## Build the commands into bin/
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
@@ -10,27 +10,32 @@ build: ## Build the commands into bin/
 test: .tools/versitygw ## Run all tests, with a real S3 server on loopback
 	$(GO) test ./...
 
-lint: .tools/golangci-lint ## Run go vet, for amd64 and arm64, and golangci-lint
+lint: .tools/golangci-lint .tools/buf ## Run buf lint, go vet for amd64 and arm64, and golangci-lint
+	cd proto && ../.tools/buf lint
 	GOARCH=amd64 $(GO) vet ./...
 	GOARCH=arm64 $(GO) vet ./...
 	$(LINTER) run ./...
 	cd $(GENERATOR) && $(GO) vet ./... && $(LINTER) run --config "$(CURDIR)/.golangci.yml" ./...
 
-generate: ## Regenerate the assembly kernels
+generate: .tools/buf .tools/protoc-gen-go .tools/protoc-gen-go-grpc ## Regenerate the assembly kernels and the gRPC code
 	cd $(GENERATOR) && $(GO) run .
+	cd proto && ../.tools/buf generate
 
 # Compares with a copy and not with git, so it also works on uncommitted changes.
-check-generated: ## Fail if regenerating changes the kernels
+check-generated: ## Fail if regenerating changes anything
 	@before=$$(mktemp -d) && trap 'rm -rf "$$before"' EXIT && \
-	cp -R internal/linalg "$$before" && \
+	cp -R internal "$$before" && \
 	$(MAKE) --no-print-directory generate && \
-	{ diff -rq "$$before/linalg" internal/linalg || \
+	{ diff -rq "$$before/internal" internal || \
 	  { echo "The generated files were stale and have been rewritten; commit them." >&2; exit 1; }; }
 
-demo: build ## Generate a ratings file and fit a model to it, in demo/
-	mkdir -p demo
+demo: build ## Start a coordinator and two workers on loopback, and run a job on them, in demo/
 	$(GO) run ./bench/generate --out demo/ratings.csv
-	bin/coordinator run demo/ratings.csv --rank 20 --out demo/model.npz
+	scripts/demo.sh
+
+chaos: .tools/versitygw ## Run 50 jobs in network namespaces under kills and partitions (Linux, root)
+	scripts/need-packages.sh ip:iproute2 nft:nftables
+	$(GO) test -tags chaos -count 1 -timeout 30m -v -run TestChaos ./internal/cluster/chaos
 
 clean: ## Remove bin/, demo/ and the built tools
 	rm -rf bin demo .tools

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/job"
@@ -32,13 +34,18 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVar(&spec.Oversample, "oversample", spec.Oversample, "vectors beyond ℓ in each Krylov block")
 	flags.IntVar(&spec.BatchRows, "batch-rows", 0, "rows in a batch (default automatic)")
 	flags.Uint64Var(&spec.Seed, "seed", spec.Seed, "seed of the random numbers")
+	flags.VisitAll(func(flag *pflag.Flag) { flag.Annotations = map[string][]string{jobFlagMark: {}} })
+	flags.StringP(jobFileFlag, "f", "", "YAML `file` with the inputs and any of the flags above")
 	offerChoices(command, "format", input.Formats()...)
 	offerChoices(command, "projection", string(bkifd.Gaussian), string(bkifd.CountSketch))
 	return &spec
 }
 
-// checkJobFlags refuses flags that make no job.
-func checkJobFlags(command *cobra.Command, spec *job.Spec) error {
+// completeSpec adds the inputs and the job file, and refuses settings that make no job.
+func completeSpec(command *cobra.Command, spec *job.Spec, inputs []string) (err error) {
+	if spec.Inputs, err = applyJobFile(command, inputs); err != nil {
+		return usageError(err)
+	}
 	// In a spec 0 means automatic, but nobody who types it means that.
 	for name, value := range map[string]int{"rank": spec.Rank, "sketch-size": spec.SketchSize} {
 		if value == 0 && command.Flags().Changed(name) {
@@ -58,6 +65,7 @@ func addStoreFlags(command *cobra.Command) *store.Config {
 	flags.StringVar(&config.Region, "s3-region", "", "S3 region (default from the AWS settings)")
 	flags.StringVar(&config.Profile, "s3-profile", "", "AWS profile to use")
 	flags.BoolVar(&config.InstanceCredentials, "s3-instance-credentials", false, "ask the cloud's metadata service for credentials")
+	flags.DurationVar(&config.StallTimeout, "s3-stall-timeout", 30*time.Second, "how long an S3 request may move no bytes before it is sent again")
 	return &config
 }
 

@@ -19,6 +19,8 @@ import (
 const (
 	exitFailed      = 1
 	exitUsage       = 2
+	exitCancelled   = 3
+	exitUnreachable = 4
 	exitInterrupted = 130
 )
 
@@ -40,7 +42,7 @@ func Coordinator() int {
 		Example: `  coordinator run ratings.csv --rank 50 --out model.npz
   coordinator run s3://bucket/ratings/ --out s3://bucket/model.npz`,
 	}
-	root.AddCommand(runCommand())
+	root.AddCommand(runCommand(), serveCommand(), submitCommand(), jobsCommand(), statusCommand(), cancelCommand(), workersCommand())
 	return execute(root)
 }
 
@@ -52,7 +54,10 @@ func execute(root *cobra.Command) int {
 	root.Version = fmt.Sprintf("%s (%s kernels)", version.String(), linalg.Tier())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	parsed := false
-	root.PersistentPreRunE = func(*cobra.Command, []string) error {
+	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
+		if err := applyEnvironment(command.Flags()); err != nil {
+			return err
+		}
 		parsed = true
 		return linalg.CheckTier()
 	}

@@ -50,8 +50,7 @@ to one .npz file. An INPUT is a file, a folder or a glob, local or under s3://.`
 	o.store = addStoreFlags(command)
 	offerChoices(command, "engine", "local")
 	command.RunE = func(command *cobra.Command, inputs []string) error {
-		o.spec.Inputs = inputs
-		if err := checkJobFlags(command, o.spec); err != nil {
+		if err := completeSpec(command, o.spec, inputs); err != nil {
 			return err
 		}
 		if o.engine != "local" {
@@ -64,10 +63,7 @@ to one .npz file. An INPUT is a file, a folder or a glob, local or under s3://.`
 
 func (o *runOptions) run(command *cobra.Command) (err error) {
 	ctx, started := command.Context(), time.Now()
-	if o.spec.Memory == 0 {
-		o.spec.Memory = machine.Memory()
-	}
-	machine.Confine(o.spec.Memory)
+	o.spec.Memory = machine.Confine(o.spec.Memory)
 
 	work, err := o.workFolder()
 	if err != nil {

@@ -42,6 +42,9 @@ type screen struct {
 	bar    *progressbar.ProgressBar
 	last   job.Progress
 	logged time.Time
+
+	reason    string // for waiting, as last shown
+	explained time.Time
 }
 
 func (o *outputOptions) newScreen(command *cobra.Command) *screen {
@@ -71,9 +74,31 @@ func (s *screen) warn(text string) { s.line("warning: " + text) }
 func (s *screen) plan(p *job.Plan) {
 	s.info(fmt.Sprintf("reading %s in %s: %s", humanize.IBytes(uint64(p.Dataset.Bytes())),
 		english.Plural(len(p.Dataset.Sources), "object", ""), p.Dataset.Layout.Description))
-	for _, notice := range p.Dataset.Notices {
+	s.notices(p.Dataset.Notices)
+}
+
+func (s *screen) notices(notices []string) {
+	for _, notice := range notices {
 		s.line("note: " + notice)
 	}
+}
+
+// waiting says why a job stands still, once for each reason. It may be empty.
+func (s *screen) waiting(reason string) {
+	if reason != "" && (reason != s.reason || time.Since(s.explained) > time.Minute) {
+		s.reason, s.explained = reason, time.Now()
+		s.info(reason)
+	}
+}
+
+// result prints a command's result in the form that was asked for.
+func (s *screen) result(value any, text string) error {
+	s.close()
+	if s.json {
+		return printJSON(s.out, value)
+	}
+	_, err := io.WriteString(s.out, plain(text))
+	return err
 }
 
 func (s *screen) progress(p job.Progress) {
@@ -90,8 +115,16 @@ func (s *screen) progress(p job.Progress) {
 		s.draw(p)
 	} else if begun || finished || time.Since(s.logged) >= logInterval {
 		s.logged = time.Now()
-		s.line(fmt.Sprintf("%s: %.0f%%, %d of %s", p.Stage, 100*p.Fraction, p.Done, english.Plural(p.Tasks, "task", "")))
+		s.line(describeProgress(p))
 	}
+}
+
+func describeProgress(p job.Progress) string {
+	text := fmt.Sprintf("%s: %.0f%%, %d of %s", p.Stage, 100*p.Fraction, p.Done, english.Plural(p.Tasks, "task", ""))
+	if p.Reused > 0 {
+		text += fmt.Sprintf(", %d more reused", p.Reused)
+	}
+	return text
 }
 
 func (s *screen) draw(p job.Progress) {

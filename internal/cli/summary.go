@@ -17,15 +17,10 @@ import (
 const shownVariances = 5
 
 func (s *screen) summary(summary *job.Summary) error {
-	s.close()
 	for _, warning := range summary.Warnings {
 		s.warn(warning)
 	}
-	if s.json {
-		return printJSON(s.out, summary)
-	}
-	_, err := io.WriteString(s.out, plain(describe(summary)))
-	return err
+	return s.result(summary, describe(summary))
 }
 
 func printJSON(w io.Writer, value any) error {
@@ -35,11 +30,15 @@ func printJSON(w io.Writer, value any) error {
 	return encoder.Encode(value)
 }
 
+// fields builds lines of a name and a value.
+type fields struct{ strings.Builder }
+
+func (f *fields) add(name, format string, values ...any) {
+	fmt.Fprintf(&f.Builder, "%-12s %s\n", name, fmt.Sprintf(format, values...))
+}
+
 func describe(s *job.Summary) string {
-	var text strings.Builder
-	field := func(name, format string, values ...any) {
-		fmt.Fprintf(&text, "%-12s %s\n", name, fmt.Sprintf(format, values...))
-	}
+	var text fields
 	p := s.Parameters
 	centring, grouping, accuracy := "centred", "", english.Plural(p.Passes, "refinement pass", "refinement passes")
 	if !p.Center {
@@ -58,12 +57,12 @@ func describe(s *job.Summary) string {
 	if p.Rank > shownVariances {
 		variances = append(variances, "…")
 	}
-	field("model", "%s", s.Model)
-	field("matrix", "%s × %s, %s", humanize.Comma(s.Rows), humanize.Comma(int64(s.Columns)), centring)
-	field("input", "%s%s", s.Detected, grouping)
-	field("components", "%d, with %.1f%% of the variance; %s", p.Rank, 100*floats.Sum(s.ExplainedVarianceRatio), accuracy)
-	field("variances", "%s", strings.Join(variances, ", "))
-	field("error bound", "‖C − BᵀB‖₂ ≤ %.4g, which is %.2g%% of the trace of C", s.ErrorBound, 100*s.RelativeErrorBound)
-	field("time", "%.2f s", s.Seconds)
+	text.add("model", "%s", s.Model)
+	text.add("matrix", "%s × %s, %s", humanize.Comma(s.Rows), humanize.Comma(int64(s.Columns)), centring)
+	text.add("input", "%s%s", s.Detected, grouping)
+	text.add("components", "%d, with %.1f%% of the variance; %s", p.Rank, 100*floats.Sum(s.ExplainedVarianceRatio), accuracy)
+	text.add("variances", "%s", strings.Join(variances, ", "))
+	text.add("error bound", "‖C − BᵀB‖₂ ≤ %.4g, which is %.2g%% of the trace of C", s.ErrorBound, 100*s.RelativeErrorBound)
+	text.add("time", "%.2f s", s.Seconds)
 	return text.String()
 }

@@ -6,6 +6,8 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/bkifd/bkifd/internal/frame"
+	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
@@ -21,6 +23,9 @@ const (
 	// Scattered means that a row is not whole in one place: the stage ends, and the
 	// driver shuffles.
 	Scattered Class = "scattered"
+	// Damaged means that a stored result is corrupt, missing or at odds with
+	// another. The job may succeed from an empty work folder.
+	Damaged Class = "damaged"
 	// NeedsMemory means that the task can run where Failure.Memory bytes are free.
 	NeedsMemory Class = "memory"
 )
@@ -43,6 +48,9 @@ func Classify(err error) *Failure {
 	}
 	if errors.Is(err, store.ErrUnavailable) {
 		return &Failure{Class: Transient, Message: err.Error()}
+	}
+	if errors.Is(err, frame.ErrDamaged) || errors.Is(err, spectral.ErrOtherBasis) {
+		return &Failure{Class: Damaged, Message: err.Error()}
 	}
 	return &Failure{Class: Permanent, Message: err.Error()}
 }

@@ -55,12 +55,17 @@ func cgroupLimit(root fs.FS, limit int64) int64 {
 	return limit
 }
 
-// Confine tunes the garbage collector to stay within bytes. GOGC and GOMEMLIMIT win.
-func Confine(bytes int64) {
+// Confine tunes the garbage collector to stay within bytes, or within Memory if that
+// is 0, and returns the limit. GOGC and GOMEMLIMIT win over it.
+func Confine(bytes int64) int64 {
+	if bytes == 0 {
+		bytes = Memory()
+	}
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(bytes - bytes/10) // the rest is for code and the kernel's share
 	}
+	return bytes
 }

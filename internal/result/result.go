@@ -67,6 +67,9 @@ type Result struct {
 // Open reads the footer of the result at url, and decodes its facts into facts.
 func Open(ctx context.Context, st store.Store, url string, facts any) (*Result, error) {
 	object, err := st.Stat(ctx, url)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, fmt.Errorf("%s: the task result is missing or %w; all workers must share its folder", url, frame.ErrDamaged)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -141,7 +141,7 @@ func (e *Estimate) Refine(p *Product) (*Estimate, error) {
 		return nil, fmt.Errorf("the pass saw %d rows, but the sketch has %d; give it the same rows again", p.Rows, e.Rows)
 	}
 	if p.Basis != frame.Checksum(e.Vectors) {
-		return nil, errOtherBasis
+		return nil, ErrOtherBasis
 	}
 	epsilon := factor.Epsilon[float64]()
 	if p.Single {

@@ -23,12 +23,13 @@ type Product struct {
 	Basis uint32
 }
 
-var errOtherBasis = errors.New("the parts of a refinement pass started from different estimates; run the job again")
+// ErrOtherBasis reports products that were not made from one estimate.
+var ErrOtherBasis = errors.New("the parts of a refinement pass started from different estimates; run the job again")
 
 // Add adds the share of other rows.
 func (p *Product) Add(other *Product) error {
 	if p.Basis != other.Basis || p.Sum.Rows != other.Sum.Rows || p.Sum.Cols != other.Sum.Cols {
-		return errOtherBasis
+		return ErrOtherBasis
 	}
 	for i := range p.Sum.Rows {
 		floats.Add(p.Sum.Row(i), other.Sum.Row(i))

@@ -3,8 +3,8 @@ package local
 
 import (
 	"context"
-	"sync"
 
+	"github.com/bkifd/bkifd/internal/engine/ledger"
 	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/store"
 )
@@ -23,7 +23,7 @@ type Engine struct {
 // node is a task and its place in the graph.
 type node struct {
 	task    *job.Task
-	memory  int64 // reserved while it runs
+	memory  int64 // to set aside when it starts
 	waiting int   // needed results that do not exist yet
 	readers int   // tasks, and later stages, that have yet to read the result
 	parents []*node
@@ -42,9 +42,7 @@ type run struct {
 	nodes  map[string]*node
 	ready  []*node // a stack, so that a merge runs as soon as its children exist
 	limit  int64   // for one task
-
-	mu   sync.Mutex // guards free and each node's memory
-	free int64
+	ledger *ledger.Ledger
 }
 
 // Run implements job.Engine. No task outlives it.
@@ -56,11 +54,14 @@ func (e *Engine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, f
 	var failure error
 	for running := 0; ; running-- {
 		for ; failure == nil && running < max(e.Workers, 1); running++ {
-			n := r.admit()
-			if n == nil {
+			last := len(r.ready) - 1
+			if last < 0 || r.ready[last].memory > r.ledger.Free() {
 				break
 			}
-			go func() { endings <- ending{n, r.execute(ctx, n)} }()
+			n := r.ready[last]
+			r.ready = r.ready[:last]
+			claim := r.ledger.Claim(n.memory, r.limit)
+			go func() { endings <- ending{n, r.execute(ctx, n, claim)} }()
 		}
 		if running == 0 {
 			return failure
@@ -73,7 +74,7 @@ func (e *Engine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, f
 }
 
 func (e *Engine) newRun(g *job.Graph, report func(*job.Task, float64)) *run {
-	r := &run{Engine: e, graph: g, report: report, nodes: map[string]*node{}, free: e.Memory, limit: e.Memory}
+	r := &run{Engine: e, graph: g, report: report, nodes: map[string]*node{}, ledger: ledger.New(e.Memory), limit: e.Memory}
 	if g.Memory > 0 {
 		r.limit = min(r.limit, g.Memory)
 	}
@@ -101,42 +102,17 @@ func (e *Engine) newRun(g *job.Graph, report func(*job.Task, float64)) *run {
 	return r
 }
 
-// admit reserves memory for the next ready task, if there is one and it fits.
-func (r *run) admit() *node {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	last := len(r.ready) - 1
-	if last < 0 || r.ready[last].memory > r.free {
-		return nil
-	}
-	n := r.ready[last]
-	r.ready, r.free = r.ready[:last], r.free-n.memory
-	return n
-}
-
-func (r *run) execute(ctx context.Context, n *node) error {
+func (r *run) execute(ctx context.Context, n *node, claim *ledger.Claim) error {
+	defer claim.Release()
 	return job.Execute(ctx, job.Env{
-		Store: r.Store, Work: r.graph.Work,
+		Store: r.Store, Work: r.graph.Work, Reserve: claim.Grow,
 		Progress: func(fraction float64) { r.report(n.task, fraction) },
-		Reserve: func(total int64) error {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			more := max(total-n.memory, 0)
-			if more > r.free || total > r.limit {
-				return job.OutOfMemory(total, r.limit)
-			}
-			r.free, n.memory = r.free-more, n.memory+more
-			return nil
-		},
 	}, n.task)
 }
 
 // end settles a task that has returned, and returns the error if it is final.
 func (r *run) end(ctx context.Context, e ending) error {
 	n := e.node
-	r.mu.Lock()
-	r.free += n.memory
-	r.mu.Unlock()
 	if e.err != nil {
 		failure := job.Classify(e.err)
 		if failure.Class != job.NeedsMemory || failure.Memory > r.limit {

@@ -1,0 +1,90 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bkifd/bkifd/internal/cluster"
+	"github.com/bkifd/bkifd/internal/cluster/bkifdv1"
+	"github.com/bkifd/bkifd/internal/cluster/client"
+	"github.com/bkifd/bkifd/internal/job"
+)
+
+func submitCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "submit INPUT... --out MODEL.npz [--wait]",
+		Short: "Send a job to a cluster",
+		Long: `Send a job to a cluster's coordinator and print its ID. The job is stored by then, and
+survives the loss of any process. Paths are as the coordinator and its workers see them.`,
+		Example: `  coordinator submit s3://bucket/data/ratings.csv --out s3://bucket/data/model.npz --wait
+  coordinator submit --file job.yaml --server bkifd.internal:7600 --token-file token --tls-ca ca.crt`,
+	}
+	spec := addJobFlags(command)
+	wait := command.Flags().Bool("wait", false, "show progress until the job ends, and exit with its outcome")
+	requestID := command.Flags().String("request-id", "", "submissions with the same `ID` make one job (default a random one)")
+	output := addOutputFlags(command)
+	addClientFlags(command, output, func(ctx context.Context, c *client.Client, s *screen, inputs []string) error {
+		if err := completeSpec(command, spec, inputs); err != nil {
+			return err
+		}
+		submitted, err := submit(ctx, c, *spec, cmp.Or(*requestID, rand.Text()))
+		if err != nil {
+			return err
+		}
+		s.info(fmt.Sprintf("job %s reads %s", submitted.GetId(), submitted.GetDetected()))
+		s.notices(submitted.GetNotices())
+		if *wait {
+			return await(ctx, c, s, submitted.GetId())
+		}
+		return s.result(viewJob(submitted), submitted.GetId()+"\n")
+	})
+	return command
+}
+
+func submit(ctx context.Context, c *client.Client, spec job.Spec, requestID string) (*bkifdv1.Job, error) {
+	if err := makeAbsolute(spec.Inputs, &spec.Out); err != nil {
+		return nil, err
+	}
+	message, err := cluster.EncodeSpec(spec)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := client.Call(ctx, c, func(service bkifdv1.JobServiceClient) (*bkifdv1.SubmitJobResponse, error) {
+		return service.SubmitJob(ctx, &bkifdv1.SubmitJobRequest{Spec: message, RequestId: requestID})
+	})
+	if errors.Is(err, client.ErrUnreachable) {
+		err = fmt.Errorf("%w\nTo try again with no risk of a second job, add --request-id %s", err, requestID)
+	}
+	return answer.GetJob(), err
+}
+
+// await shows a job until it ends, and returns its outcome.
+func await(ctx context.Context, c *client.Client, s *screen, id string) error {
+	ended, err := c.Watch(ctx, id, func(now *bkifdv1.Job) {
+		s.waiting(now.GetWaiting())
+		if p := now.GetProgress(); p != nil && now.GetWaiting() == "" {
+			s.progress(viewProgress(p))
+		}
+	})
+	switch {
+	case ctx.Err() != nil:
+		return exitError{exitInterrupted, fmt.Errorf("job %s goes on; 'coordinator cancel %[1]s' ends it", id)}
+	case err != nil:
+		return fmt.Errorf("job %s: %w", id, err)
+	case ended.GetState() == bkifdv1.JobState_JOB_STATE_CANCELLED:
+		return exitError{exitCancelled, fmt.Errorf("job %s was cancelled", id)}
+	case ended.GetState() == bkifdv1.JobState_JOB_STATE_FAILED:
+		return fmt.Errorf("job %s failed: %s", id, ended.GetError())
+	}
+	var summary job.Summary
+	if err := json.Unmarshal([]byte(ended.GetSummaryJson()), &summary); err != nil {
+		return fmt.Errorf("job %s succeeded, but its summary is unreadable: %w", id, err)
+	}
+	return s.summary(&summary)
+}

@@ -1,0 +1,188 @@
+//go:build chaos && linux
+
+package chaos
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/bkifd/bkifd/internal/cluster/clustertest"
+	"github.com/bkifd/bkifd/internal/cluster/securetest"
+	"github.com/bkifd/bkifd/internal/job"
+	"github.com/bkifd/bkifd/internal/jobtest"
+	"github.com/bkifd/bkifd/internal/mattest"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+const (
+	jobs        = 50
+	jobsAtOnce  = 5
+	giveUpAfter = 20 * time.Minute
+)
+
+var seed = flag.Uint64("seed", 1, "seed of the faults")
+
+func TestMain(m *testing.M) { jobtest.Main(m) }
+
+// member is a host and the program that it keeps running.
+type member struct {
+	*host
+	program string
+	args    []string
+	process *clustertest.Process
+}
+
+type world struct {
+	*testing.T
+	random     *rand.Rand
+	env        []string
+	bucket     string // the folder behind it
+	s3, client *host
+	members    []*member // coordinators, then workers
+	history    []*clustertest.Process
+	faults     map[string]int
+}
+
+func newWorld(t *testing.T) *world {
+	network, root := newNetwork(t), t.TempDir()
+	w := &world{
+		T: t, random: mattest.Random(*seed), bucket: filepath.Join(root, "bucket"), faults: map[string]int{},
+		s3: network.addHost("s3"), client: network.addHost("client"),
+	}
+	random := mattest.Random(1)
+	lines := jobtest.RatingLines(mattest.Ratings(random, 6000, 800, 20))
+	jobtest.Write(t, w.bucket, "data/0.csv", jobtest.RatingsCSV(lines))
+	jobtest.Write(t, w.bucket, "data/1.csv", jobtest.RatingsCSV(jobtest.Shuffled(random, lines)))
+	gateway, err := filepath.Abs("../../../.tools/versitygw")
+	if err != nil {
+		t.Fatal(err)
+	}
+	clustertest.Start(t, w.s3.enter(exec.Command(gateway,
+		"--access", "chaos", "--secret", "chaos-secret", "--port", w.s3.ip+":9000", "--keep-alive", "--quiet", "posix", root)))
+
+	first, second := network.addHost("coordinator1"), network.addHost("coordinator2")
+	files := securetest.Certificates(t, first.ip, second.ip)
+	w.env = []string{
+		"AWS_ACCESS_KEY_ID=chaos", "AWS_SECRET_ACCESS_KEY=chaos-secret", "AWS_ENDPOINT_URL=http://" + w.s3.ip + ":9000",
+		"BKIFD_TOKEN=a-token-for-the-chaos-test-only", "BKIFD_GOSSIP_KEY=MDEyMzQ1Njc4OWFiY2RlZg==", "BKIFD_TLS_CA=" + files.CA,
+		"BKIFD_JOIN=" + first.ip + ":7601," + second.ip + ":7601", "BKIFD_SERVER=" + first.ip + ":7600," + second.ip + ":7600",
+		"BKIFD_LOG_FORMAT=json", "BKIFD_S3_STALL_TIMEOUT=3s",
+	}
+	for _, h := range []*host{first, second} {
+		w.members = append(w.members, &member{host: h, program: "coordinator", args: []string{
+			"serve", "--state", "s3://bucket/state", "--allow", "s3://bucket/data", "--listen", h.ip + ":7600", "--gossip", h.ip + ":7601",
+			"--tls-cert", files.Cert, "--tls-key", files.Key, "--lease", "3s", "--worker-timeout", "3s",
+		}})
+	}
+	for i := range 3 {
+		h := network.addHost(fmt.Sprint("worker", i))
+		w.members = append(w.members, &member{host: h, program: "worker", args: []string{"--gossip", h.ip + ":7601", "--cores", "1"}})
+	}
+	w.heal()
+	return w
+}
+
+// heal ends every fault, and starts what is not running.
+func (w *world) heal() {
+	for _, m := range w.members {
+		m.cut()
+		if m.process == nil || m.process.Exited() {
+			m.process = clustertest.Start(w.T, m.enter(jobtest.Command(w.T, w.env, m.program, m.args...)))
+			w.history = append(w.history, m.process)
+		}
+		m.process.Signal(syscall.SIGCONT)
+	}
+}
+
+// strike gives one member a fault, which lasts until heal.
+func (w *world) strike() {
+	victim := w.members[w.random.IntN(len(w.members))]
+	others := []*host{w.s3, w.client}
+	for _, m := range w.members {
+		if m != victim {
+			others = append(others, m.host)
+		}
+	}
+	fault := []string{"kill", "kill", "freeze", "isolate", "partition"}[w.random.IntN(5)]
+	w.faults[fault+" "+victim.program]++
+	switch fault {
+	case "kill":
+		victim.process.Kill()
+	case "freeze":
+		victim.process.Signal(syscall.SIGSTOP)
+	case "isolate":
+		victim.cut(others...)
+	case "partition":
+		victim.cut(slices.DeleteFunc(others, func(*host) bool { return w.random.IntN(2) == 0 })...)
+	}
+}
+
+// spec is job i, on the local files behind the bucket.
+func (w *world) spec(i int) job.Spec {
+	spec := jobtest.Spec(w.T, filepath.Join(w.bucket, "data", fmt.Sprintf("%d.csv", i%2)))
+	spec.Rank, spec.Shards, spec.Refine, spec.Seed = 4+i%7, 8+i%13, 1+i%3, uint64(i)
+	return spec
+}
+
+func (w *world) submit(i int) *clustertest.Process {
+	spec := w.spec(i)
+	return clustertest.Start(w.T, w.client.enter(jobtest.Command(w.T, w.env, "coordinator", "submit", "--wait", "--timeout", "5m",
+		fmt.Sprintf("s3://bucket/data/%d.csv", i%2), "--out", fmt.Sprintf("s3://bucket/data/models/%d.npz", i),
+		"--rank", fmt.Sprint(spec.Rank), "--shards", fmt.Sprint(spec.Shards), "--refine", fmt.Sprint(spec.Refine), "--seed", fmt.Sprint(i))))
+}
+
+// storm keeps a few jobs running under faults until all have ended.
+func (w *world) storm() (clients []*clustertest.Process) {
+	for deadline := time.Now().Add(giveUpAfter); time.Now().Before(deadline); {
+		running := len(slices.DeleteFunc(slices.Clone(clients), (*clustertest.Process).Exited))
+		if running == 0 && len(clients) == jobs {
+			break
+		}
+		for ; running < jobsAtOnce && len(clients) < jobs; running++ {
+			clients = append(clients, w.submit(len(clients)))
+		}
+		time.Sleep(time.Duration(200+w.random.IntN(1500)) * time.Millisecond)
+		for range 1 + w.random.IntN(3) {
+			w.strike()
+		}
+		time.Sleep(time.Duration(500+w.random.IntN(5000)) * time.Millisecond)
+		w.heal()
+	}
+	return clients
+}
+
+func TestChaos(t *testing.T) {
+	w := newWorld(t)
+	for i, client := range w.storm() {
+		client.Wait(t, 0)
+		want, _ := jobtest.MustRun(t, w.spec(i))
+		got := jobtest.ReadModel(t, store.New(store.Config{}), filepath.Join(w.bucket, "data", "models", fmt.Sprintf("%d.npz", i)))
+		jobtest.CheckSameArrays(t, got, want)
+	}
+
+	listing := jobtest.Finish(t, w.client.enter(jobtest.Command(t, w.env, "coordinator", "jobs", "--json", "--timeout", "1m"))).Expect(t, 0)
+	var listed []struct{ State string }
+	if err := json.Unmarshal([]byte(listing.Stdout), &listed); err != nil {
+		t.Fatal(err)
+	}
+	if len(listed) != jobs || slices.ContainsFunc(listed, func(j struct{ State string }) bool { return j.State != "succeeded" }) {
+		t.Errorf("%d jobs are listed: %v", len(listed), listed)
+	}
+	var terms, retries int
+	for _, process := range w.history {
+		terms += len(process.Entries("leading"))
+		retries += len(process.Entries("retrying a task"))
+	}
+	t.Logf("%d jobs, %d terms of leadership, %d task retries; faults: %v", len(listed), terms, retries, w.faults)
+	if terms < 2 || retries == 0 {
+		t.Error("the faults hit nothing")
+	}
+}

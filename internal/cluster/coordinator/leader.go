@@ -1,0 +1,141 @@
+package coordinator
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/bkifd/bkifd/internal/cluster/scheduler"
+	"github.com/bkifd/bkifd/internal/cluster/state"
+	"github.com/bkifd/bkifd/internal/job"
+)
+
+const (
+	tickInterval = 100 * time.Millisecond
+	// parallelPlans limits the submissions whose inputs are being sampled at once.
+	parallelPlans = 4
+)
+
+// leader is a coordinator during one term. All of it is dropped when ctx ends.
+type leader struct {
+	*server
+	ctx      context.Context
+	term     *state.Term
+	planning chan struct{}
+
+	mu         sync.Mutex
+	scheduler  *scheduler.Scheduler
+	jobs       map[string]*entry
+	submitting map[string]chan struct{} // closed once the submission of that ID is settled
+	sessions   map[string]*session
+	stages     map[string]*stage // the graph that each job has in the scheduler
+}
+
+// stage is a graph in the scheduler, and the driver that waits for it.
+type stage struct {
+	report func(*job.Task, float64)
+	ended  chan *job.Failure
+}
+
+func newLeader(ctx context.Context, s *server, term *state.Term) *leader {
+	return &leader{
+		server: s, ctx: ctx, term: term, planning: make(chan struct{}, parallelPlans),
+		scheduler: scheduler.New(scheduler.Config{Silence: s.Silence}),
+		jobs:      map[string]*entry{}, submitting: map[string]chan struct{}{},
+		sessions: map[string]*session{}, stages: map[string]*stage{},
+	}
+}
+
+// resume takes up the jobs in the state store.
+func (l *leader) resume() error {
+	records, err := l.term.Recover(l.ctx)
+	if err != nil {
+		return err
+	}
+	for _, record := range records {
+		l.adopt(record)
+	}
+	return nil
+}
+
+// keepHouse runs the timers until the term ends.
+func (l *leader) keepHouse() {
+	go l.retire()
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-l.ctx.Done():
+			return
+		case <-ticker.C:
+			l.schedule(l.scheduler.Tick)
+		}
+	}
+}
+
+// schedule gives the scheduler an event, under the lock, and carries out the effects.
+func (l *leader) schedule(event func(now time.Time)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	event(time.Now())
+	for _, effect := range l.scheduler.Effects() {
+		l.apply(effect)
+	}
+}
+
+func (l *leader) apply(effect scheduler.Effect) {
+	switch e := effect.(type) {
+	case scheduler.Grant:
+		l.sessions[e.Worker].granted++
+		l.sessions[e.Worker].enqueue(e)
+		l.Log.Debug("leased", "job", e.Job, "task", e.Task.Key, "worker", e.Worker)
+	case scheduler.Revoke:
+		if s := l.sessions[e.Worker]; s != nil {
+			s.enqueue(e)
+		}
+	case scheduler.Expire:
+		l.closeSession(e.Worker, "it fell silent")
+	case scheduler.Advance:
+		if e.Fraction == 1 {
+			l.metrics.tasks.WithLabelValues(string(e.Task.Kind)).Inc()
+		}
+		l.stages[e.Job].report(e.Task, e.Fraction)
+	case scheduler.Retry:
+		l.metrics.retries.WithLabelValues(e.Reason).Inc()
+		l.Log.Warn("retrying a task", "job", e.Job, "task", e.Task.Key, "reason", e.Reason, "detail", e.Detail)
+	case scheduler.End:
+		l.stages[e.Job].ended <- e.Failure
+	}
+}
+
+// engine is the job.Engine of one job.
+type engine struct {
+	*leader
+	entry *entry
+}
+
+func (e engine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, float64)) error {
+	id, current := e.entry.id, &stage{report: report, ended: make(chan *job.Failure, 1)}
+	e.schedule(func(now time.Time) {
+		e.stages[id] = current
+		e.scheduler.Start(now, id, g)
+	})
+	completed := false
+	defer e.schedule(func(now time.Time) {
+		if completed {
+			e.entry.finished = append(e.entry.finished, finishedStage(g))
+		}
+		e.scheduler.Stop(now, id)
+		delete(e.stages, id)
+	})
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case failure := <-current.ended:
+		if failure != nil {
+			return failure
+		}
+		completed = true
+		return nil
+	}
+}

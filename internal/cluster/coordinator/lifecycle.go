@@ -1,0 +1,186 @@
+package coordinator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/bkifd/bkifd/internal/cluster"
+	"github.com/bkifd/bkifd/internal/cluster/state"
+	"github.com/bkifd/bkifd/internal/cluster/web"
+	"github.com/bkifd/bkifd/internal/job"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+const (
+	// maxOutages is how often a job's driver starts again after the store has
+	// outlasted its own retries.
+	maxOutages = 5
+	// maxErrorBytes keeps the list of jobs within one message.
+	maxErrorBytes = 2000
+)
+
+// entry is a job that the leader knows.
+type entry struct {
+	id       string
+	record   atomic.Pointer[state.Record]
+	progress atomic.Pointer[job.Progress]
+	changing sync.Mutex // held while the record is being replaced
+	stop     context.CancelFunc
+	ended    chan struct{}
+	finished []web.Stage // guarded by the leader's lock
+}
+
+// adopt makes a stored job known, and runs it unless it has ended.
+func (l *leader) adopt(record state.Record) *entry {
+	ctx, stop := context.WithCancel(l.ctx)
+	e := &entry{id: record.ID, stop: stop, ended: make(chan struct{})}
+	e.record.Store(&record)
+	l.mu.Lock()
+	l.jobs[e.id] = e
+	l.mu.Unlock()
+	if record.Phase.Ended() {
+		stop()
+		close(e.ended)
+	} else {
+		go l.run(ctx, e)
+	}
+	return e
+}
+
+// change stores the record as edit leaves it, unless edit objects. Clients see a
+// change only once it is stored.
+func (l *leader) change(e *entry, edit func(*state.Record) error) error {
+	e.changing.Lock()
+	defer e.changing.Unlock()
+	record := *e.record.Load()
+	if record.Phase.Ended() {
+		return status.Errorf(codes.FailedPrecondition, "job %s has already ended: %s", e.id, record.Phase)
+	}
+	if err := edit(&record); err != nil {
+		return err
+	}
+	if record.Phase.Ended() {
+		record.Ended = time.Now()
+	}
+	for {
+		stored, err := l.term.Update(l.ctx, record)
+		if err == nil {
+			record = stored
+			break
+		}
+		if l.ctx.Err() != nil || errors.Is(err, state.ErrDeposed) {
+			return errStandby
+		}
+		l.Log.Error("could not store a job's state", "job", e.id, "error", err)
+		cluster.Sleep(l.ctx, time.Second)
+	}
+	e.record.Store(&record)
+	if record.Phase.Ended() {
+		l.metrics.jobs.WithLabelValues(string(record.Phase)).Inc()
+		l.Log.Info("job ended", "job", e.id, "state", record.Phase, "error", record.Error)
+		e.stop()
+		close(e.ended)
+	}
+	return nil
+}
+
+func (l *leader) cancel(e *entry) error {
+	err := l.change(e, func(r *state.Record) error {
+		if r.Phase == state.Publishing {
+			return status.Errorf(codes.FailedPrecondition, "job %s is publishing its model; it is too late to cancel", e.id)
+		}
+		r.Phase = state.Cancelled
+		return nil
+	})
+	if e.record.Load().Phase == state.Cancelled {
+		return nil // also when a client repeats a call whose answer was lost
+	}
+	return err
+}
+
+// run takes a job to its end, unless the term ends first.
+func (l *leader) run(ctx context.Context, e *entry) {
+	summary, err := l.persist(ctx, e)
+	if l.ctx.Err() != nil || errors.Is(err, errStandby) {
+		return
+	}
+	// This is refused if the job was cancelled, and then that stands.
+	_ = l.change(e, func(r *state.Record) error {
+		if err != nil {
+			message := err.Error()
+			r.Phase, r.Error = state.Failed, strings.ToValidUTF8(message[:min(len(message), maxErrorBytes)], "?")
+			return nil
+		}
+		summary.Seconds = time.Since(r.Submitted).Seconds()
+		r.Phase, r.Summary = state.Succeeded, summary
+		return nil
+	})
+	if e.record.Load().Phase.Ended() {
+		if err := l.term.Clean(l.ctx, e.id); err != nil && l.ctx.Err() == nil {
+			l.Log.Warn("could not remove a job's intermediate results yet", "job", e.id, "error", err)
+		}
+	}
+}
+
+// persist makes as many attempts at a job as are worth making.
+func (l *leader) persist(ctx context.Context, e *entry) (*job.Summary, error) {
+	for outages, wiped := 0, false; ; {
+		summary, err := l.attempt(ctx, e)
+		switch {
+		case err == nil || ctx.Err() != nil:
+			return summary, err
+		case errors.Is(err, store.ErrUnavailable) && outages < maxOutages:
+			outages++
+			cluster.Sleep(ctx, time.Duration(outages)*time.Second)
+		case job.Classify(err).Class == job.Damaged && !wiped:
+			// Results are not flushed to disk, so a power cut can do this.
+			wiped = true
+			if err := l.runner.RemoveAll(ctx, l.state.Work(e.id)); err != nil {
+				return nil, err
+			}
+		default:
+			return nil, err
+		}
+		l.Log.Warn("starting a job again", "job", e.id, "error", err)
+	}
+}
+
+func (l *leader) attempt(ctx context.Context, e *entry) (_ *job.Summary, err error) {
+	// A job that crashed the coordinator would crash every successor too.
+	defer func() {
+		if bug := recover(); bug != nil {
+			l.Log.Error("a job's driver panicked", "job", e.id, "panic", bug, "stack", string(debug.Stack()))
+			err = fmt.Errorf("internal error: %v", bug)
+		}
+	}()
+	plan, err := l.term.Plan(ctx, *e.record.Load())
+	if err != nil {
+		return nil, err
+	}
+	l.schedule(func(time.Time) { e.finished = nil })
+	driver := job.Driver{
+		Plan: plan, Store: l.runner, Work: l.state.Work(e.id), Engine: engine{l, e},
+		Progress: func(p job.Progress) { e.progress.Store(&p) },
+	}
+	outcome, err := driver.Compute(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// The conditional write fails if the job was cancelled or another coordinator
+	// has taken it over. Once it has succeeded, cancelling is refused.
+	return outcome.Summary, outcome.Publish(ctx, func() error {
+		return l.change(e, func(r *state.Record) error {
+			r.Phase = state.Publishing
+			return nil
+		})
+	})
+}
