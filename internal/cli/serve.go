@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -62,6 +63,7 @@ A second coordinator on the same state stands by, and takes over if the first is
 			return err
 		}
 		c.Store = *stores
+		slog.SetDefault(c.Log)
 		return coordinator.Serve(command.Context(), c)
 	}
 	return command

@@ -135,9 +135,11 @@ func (d *Driver) addSketching(b *builder, sources []source) (s sketched, leaves 
 	options := d.Plan.Spec.options()
 	leaves = b.each(sources, Recipe{Kind: KindSketch, Sketching: &options})
 	s = sketched{sources: sources, sketch: b.reduce(KindMerge, leaves)}
-	s.estimate = b.add(Recipe{
-		Kind: KindBasis, Inputs: []string{s.sketch}, Layout: &d.Plan.Dataset.Layout, Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0,
-	}, smallWeight)
+	basis := Recipe{Kind: KindBasis, Inputs: []string{s.sketch}, Layout: &d.Plan.Dataset.Layout, Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0}
+	if basis.Guided && len(leaves) > 1 {
+		basis.Inputs = append(basis.Inputs, b.reduce(KindGuide, leaves))
+	}
+	s.estimate = b.add(basis, smallWeight)
 	return s, leaves
 }
 

@@ -52,7 +52,7 @@ type execution struct {
 }
 
 var executors = map[Kind]func(*execution, context.Context) (facts, error){
-	KindSketch: (*execution).sketch, KindMerge: (*execution).merge,
+	KindSketch: (*execution).sketch, KindMerge: (*execution).merge, KindGuide: (*execution).merge,
 	KindCensus: (*execution).census, KindShuffle: (*execution).shuffle, KindRegroup: (*execution).regroup,
 	KindBasis: (*execution).basis, KindRefine: (*execution).refine, KindSum: (*execution).sum,
 	KindSolve: (*execution).solve, KindModel: (*execution).model,

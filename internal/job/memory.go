@@ -87,7 +87,7 @@ func (p *Plan) guessMemory(kind Kind, size int64) int64 {
 		return sketchMemory(p.Spec.options(), e, sparse)
 	case KindRefine:
 		return refineMemory(height, e, sparse)
-	case KindMerge:
+	case KindMerge, KindGuide:
 		return mergeMemory(height, width)
 	case KindCensus, KindShuffle, KindRegroup:
 		return baseMemory + scatterMemory

@@ -25,7 +25,8 @@ const (
 	KindShuffle Kind = "shuffle" // rows → records in buckets by row ID
 	KindRegroup Kind = "regroup" // records → the same, in finer buckets
 	KindMerge   Kind = "merge"   // sketches → a sketch
-	KindBasis   Kind = "basis"   // the final sketch → an estimate of the components
+	KindGuide   Kind = "guide"   // sketches → a guide for refinement
+	KindBasis   Kind = "basis"   // the final sketch, and any guide → an estimate of the components
 	KindRefine  Kind = "refine"  // rows and an estimate → a product
 	KindSum     Kind = "sum"     // products → a product
 	KindSolve   Kind = "solve"   // an estimate and its product → a better estimate

@@ -24,6 +24,14 @@ func (x *execution) basis(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
+	if len(x.Inputs) > 1 {
+		// The guides' tree has the same leaves and shape, so its columns are in the same order.
+		guided, err := x.loadSketch(ctx, 1, 8*height(s)*int64(s.Width()))
+		if err != nil {
+			return facts{}, err
+		}
+		s.Guide = guided.Guide
+	}
 	var columns []string
 	if x.Layout.Sparse() {
 		if columns, err = x.Layout.Order(s.Columns); err != nil {

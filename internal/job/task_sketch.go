@@ -3,10 +3,10 @@ package job
 import (
 	"context"
 
+	"github.com/bkifd/bkifd/internal/combine"
 	"github.com/bkifd/bkifd/internal/factor"
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/pkg/bkifd"
-	"github.com/bkifd/bkifd/pkg/merge"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
@@ -48,7 +48,9 @@ func (x *execution) saveSketch(s *sketch.Sketch) (facts, error) {
 	return facts{Height: height(s), Width: int64(s.Width())}, save(x.out, sectionSketch, s)
 }
 
-func height(s *sketch.Sketch) int64 { return int64(factor.FromDense(s.B, 0).Rows) }
+func height(s *sketch.Sketch) int64 {
+	return int64(max(factor.FromDense(s.B, 0).Rows, factor.FromDense(s.Guide, 0).Rows))
+}
 
 // loadSketch reads the sketch at the given position among the task's inputs,
 // while the task holds the given bytes.
@@ -64,6 +66,10 @@ func (x *execution) loadSketch(ctx context.Context, position int, held int64) (*
 }
 
 func (x *execution) merge(ctx context.Context) (facts, error) {
+	parts := combine.Shrunk
+	if x.Kind == KindGuide {
+		parts = combine.Guide
+	}
 	merged, err := x.loadSketch(ctx, 0, 0)
 	if err != nil {
 		return facts{}, err
@@ -76,7 +82,7 @@ func (x *execution) merge(ctx context.Context) (facts, error) {
 		if err := x.reserve(mergeMemory(max(height(merged), height(next)), unitedWidth(merged, next))); err != nil {
 			return facts{}, err
 		}
-		if merged, err = merge.Pair(merged, next); err != nil {
+		if merged, err = combine.Pair(merged, next, parts); err != nil {
 			return facts{}, err
 		}
 		x.Progress(float64(i) / float64(len(x.Inputs)))

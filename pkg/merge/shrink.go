@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/factor"
-	"github.com/bkifd/bkifd/internal/linalg"
 )
 
 // Shrink is one step of Frequent Directions. It subtracts δ, the square of a's
@@ -26,21 +25,6 @@ func Shrink(a mat.Matrix, size int) (b *mat.Dense, delta float64, err error) {
 	if norm := mat.Norm(rows, 2); math.IsNaN(norm) || math.IsInf(norm*norm, 1) {
 		return nil, 0, errors.New("the matrix holds NaN, Inf or values too large to square")
 	}
-	return shrink(factor.FromDense(rows, 0), size)
-}
-
-func shrink(rows linalg.Matrix[float64], size int) (*mat.Dense, float64, error) {
-	svd, err := factor.Decompose(rows, false, size)
-	if err != nil {
-		return nil, 0, err
-	}
-	delta := svd.Square(size - 1)
-	var squares []float64
-	for _, square := range svd.Squares {
-		if square <= delta {
-			break
-		}
-		squares = append(squares, square-delta)
-	}
-	return factor.ToDense(svd.Rows(squares)), delta, nil
+	shrunk, delta, err := factor.Shrink(factor.FromDense(rows, 0), size)
+	return factor.ToDense(shrunk), delta, err
 }

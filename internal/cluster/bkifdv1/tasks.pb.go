@@ -336,8 +336,10 @@ type Welcome struct {
 	State           string `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	Work            string `protobuf:"bytes,3,opt,name=work,proto3" json:"work,omitempty"`
 	HeartbeatMillis int64  `protobuf:"varint,4,opt,name=heartbeat_millis,json=heartbeatMillis,proto3" json:"heartbeat_millis,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The coordinator's term as leader. A higher one in the gossip ends the session.
+	Term          uint64 `protobuf:"varint,5,opt,name=term,proto3" json:"term,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Welcome) Reset() {
@@ -394,6 +396,13 @@ func (x *Welcome) GetWork() string {
 func (x *Welcome) GetHeartbeatMillis() int64 {
 	if x != nil {
 		return x.HeartbeatMillis
+	}
+	return 0
+}
+
+func (x *Welcome) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
 	}
 	return 0
 }
@@ -807,12 +816,13 @@ const file_bkifd_v1_tasks_proto_rawDesc = "" +
 	"\bprotocol\x18\x02 \x01(\x05R\bprotocol\x12\x18\n" +
 	"\arelease\x18\x03 \x01(\tR\arelease\x12\x14\n" +
 	"\x05cores\x18\x04 \x01(\x05R\x05cores\x12\x16\n" +
-	"\x06memory\x18\x05 \x01(\x03R\x06memory\"t\n" +
+	"\x06memory\x18\x05 \x01(\x03R\x06memory\"\x88\x01\n" +
 	"\aWelcome\x12\x14\n" +
 	"\x05allow\x18\x01 \x03(\tR\x05allow\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x12\n" +
 	"\x04work\x18\x03 \x01(\tR\x04work\x12)\n" +
-	"\x10heartbeat_millis\x18\x04 \x01(\x03R\x0fheartbeatMillis\"C\n" +
+	"\x10heartbeat_millis\x18\x04 \x01(\x03R\x0fheartbeatMillis\x12\x12\n" +
+	"\x04term\x18\x05 \x01(\x04R\x04term\"C\n" +
 	"\x04Pull\x12\x1f\n" +
 	"\vfree_memory\x18\x01 \x01(\x03R\n" +
 	"freeMemory\x12\x1a\n" +

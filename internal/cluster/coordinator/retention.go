@@ -41,8 +41,7 @@ func (l *leader) deleteOldJobs() error {
 	kept := 0
 	for _, e := range l.newestFirst() {
 		record := e.record.Load()
-		// A record with no end time could not be read, and is left for the operator.
-		if !record.Phase.Ended() || record.Ended.IsZero() {
+		if !record.Phase.Ended() {
 			continue
 		}
 		if kept++; kept <= maxEnded && time.Since(record.Ended) < l.Retention {

@@ -65,7 +65,8 @@ func (t taskService) Work(stream workStream) error {
 		return err
 	}
 	err = stream.Send(&bkifdv1.WorkResponse{Message: &bkifdv1.WorkResponse_Welcome{Welcome: &bkifdv1.Welcome{
-		Allow: l.Allow, State: l.State, Work: l.state.WorkRoot(), HeartbeatMillis: min(500, l.Silence.Milliseconds()/4),
+		Allow: l.Allow, State: l.State, Work: l.state.WorkRoot(), Term: l.term.Number(),
+		HeartbeatMillis: min(500, l.Silence.Milliseconds()/4),
 	}}})
 	if err != nil {
 		return err

@@ -47,7 +47,7 @@ func (w *worker) serve(stop context.Context, coordinator gossip.Member) error {
 	defer hangUp()
 
 	s := &session{
-		worker: w, term: coordinator.Term, ledger: ledger.New(w.Memory),
+		worker: w, ledger: ledger.New(w.Memory),
 		running: map[uint64]*attempt{}, results: make(chan *bkifdv1.Result),
 	}
 	impatient := time.AfterFunc(patience, hangUp)
@@ -58,6 +58,7 @@ func (w *worker) serve(stop context.Context, coordinator gossip.Member) error {
 	if s.store, err = w.openStore(ctx, welcome); err != nil {
 		return err
 	}
+	s.term = welcome.GetTerm() // the gossip may still name an earlier coordinator at this address
 	w.connected.Store(true)
 	w.Log.Info("connected", "coordinator", coordinator.Name, "address", coordinator.Address)
 

@@ -1,0 +1,37 @@
+#!/bin/sh
+# cluster.sh RATINGS: times the local engine on two cores against one and two
+# workers of one core, in turns, and then measures the coordinator's cost per task.
+# It needs Linux, curl and "make build".
+set -eu
+input=$(realpath "$1")
+scratch=$(mktemp -d)
+. scripts/loopback.sh
+trap 'kill $pids 2>/dev/null; wait; rm -rf "$scratch"' EXIT
+
+timed() {
+	start=$(date +%s%N)
+	"$@" "$input" --out "$scratch/model.npz" --quiet >/dev/null
+	printf '%8d' $((($(date +%s%N) - start) / 1000000))
+}
+
+start_coordinator "$scratch" "$(dirname "$input")"
+start_worker first taskset -c 0
+steady=$pids
+echo '   local     one     two  (ms)'
+for _ in 1 2 3 4 5; do
+	timed taskset -c 0,1 bin/coordinator run
+	timed bin/coordinator submit --wait
+	start_worker second taskset -c 1
+	timed bin/coordinator submit --wait
+	kill $! && wait $!
+	pids=$steady
+	echo
+done
+
+metric() { curl -s "http://$(address http)/metrics" | awk -v name="$1" 'index($1, name) == 1 { sum += $2 } END { print sum }'; }
+start_worker second
+awk 'BEGIN { for (i = 0; i < 200000; i++) print "0 1:" i % 7 " 2:" i % 5 }' >"$scratch/narrow.libsvm"
+cpu=$(metric process_cpu_seconds_total) tasks=$(metric bkifd_tasks_done_total)
+bin/coordinator submit "$scratch/narrow.libsvm" --shards 20000 --out "$scratch/model.npz" --wait --quiet >/dev/null
+echo "$(metric process_cpu_seconds_total) $cpu $(metric bkifd_tasks_done_total) $tasks $(metric process_resident_memory_bytes)" |
+	awk '{ printf "%d tasks: %.0f µs of the coordinator each, and %.0f MiB in all\n", $3 - $4, 1e6 * ($1 - $2) / ($3 - $4), $5 / 2^20 }'
