@@ -3,14 +3,12 @@ package cli
 import (
 	"fmt"
 	"math"
-	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/store"
 	"github.com/bkifd/bkifd/pkg/bkifd"
@@ -26,7 +24,6 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVar(&spec.SketchSize, "sketch-size", 0, "sketch size ℓ; larger is slower and more accurate (default max(2·rank, rank+10))")
 	flags.BoolVar(&spec.Center, "center", spec.Center, "subtract the column means; --center=false gives a truncated SVD")
 	flags.IntVar(&spec.Refine, "refine", spec.Refine, "further passes over the input that sharpen the components")
-	flags.StringVar(&spec.Input.Format, "format", "", "input format: "+strings.Join(input.Formats(), ", ")+" (default detected)")
 	flags.Var((*byteSize)(&spec.Memory), "memory", "memory that the job may use, such as 4GiB (default the cgroup's or the machine's)")
 	flags.IntVar(&spec.Shards, "shards", 0, "number of row shards (default from the input's size)")
 	flags.StringVar(&spec.Projection, "projection", spec.Projection, "random start of the Krylov iteration: gaussian or countsketch")
@@ -34,9 +31,9 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVar(&spec.Oversample, "oversample", spec.Oversample, "vectors beyond ℓ in each Krylov block")
 	flags.IntVar(&spec.BatchRows, "batch-rows", 0, "rows in a batch (default automatic)")
 	flags.Uint64Var(&spec.Seed, "seed", spec.Seed, "seed of the random numbers")
+	addInputFlags(command, &spec.Input)
 	flags.VisitAll(func(flag *pflag.Flag) { flag.Annotations = map[string][]string{jobFlagMark: {}} })
 	flags.StringP(jobFileFlag, "f", "", "YAML `file` with the inputs and any of the flags above")
-	offerChoices(command, "format", input.Formats()...)
 	offerChoices(command, "projection", string(bkifd.Gaussian), string(bkifd.CountSketch))
 	return &spec
 }

@@ -24,13 +24,11 @@ type (
 	Shard = format.Shard
 	// Block is some consecutive whole rows.
 	Block = format.Block
+	// Options are the user's say in detection.
+	Options = format.Options
+	// Counts are a reader's tallies.
+	Counts = format.Counts
 )
-
-// Options are the user's say in detection.
-type Options struct {
-	// Format is one of Formats, or "" to detect it.
-	Format string `json:"format,omitempty"`
-}
 
 // Formats lists the values of Options.Format.
 func Formats() []string {

@@ -100,7 +100,9 @@ type JobSpec struct {
 	Shards     *int32        `protobuf:"varint,12,opt,name=shards,proto3,oneof" json:"shards,omitempty"`
 	Seed       *uint64       `protobuf:"varint,13,opt,name=seed,proto3,oneof" json:"seed,omitempty"`
 	// The most bytes that one task may take.
-	Memory        *int64 `protobuf:"varint,14,opt,name=memory,proto3,oneof" json:"memory,omitempty"`
+	Memory        *int64  `protobuf:"varint,14,opt,name=memory,proto3,oneof" json:"memory,omitempty"`
+	Scale         *bool   `protobuf:"varint,15,opt,name=scale,proto3,oneof" json:"scale,omitempty"`
+	Duplicates    *string `protobuf:"bytes,16,opt,name=duplicates,proto3,oneof" json:"duplicates,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -233,10 +235,37 @@ func (x *JobSpec) GetMemory() int64 {
 	return 0
 }
 
+func (x *JobSpec) GetScale() bool {
+	if x != nil && x.Scale != nil {
+		return *x.Scale
+	}
+	return false
+}
+
+func (x *JobSpec) GetDuplicates() string {
+	if x != nil && x.Duplicates != nil {
+		return *x.Duplicates
+	}
+	return ""
+}
+
 // InputOptions say how to read the inputs.
 type InputOptions struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Format        *string                `protobuf:"bytes,1,opt,name=format,proto3,oneof" json:"format,omitempty"`
+	Transpose     *bool                  `protobuf:"varint,2,opt,name=transpose,proto3,oneof" json:"transpose,omitempty"`
+	Missing       *string                `protobuf:"bytes,3,opt,name=missing,proto3,oneof" json:"missing,omitempty"`
+	Header        *string                `protobuf:"bytes,4,opt,name=header,proto3,oneof" json:"header,omitempty"`
+	Delimiter     *string                `protobuf:"bytes,5,opt,name=delimiter,proto3,oneof" json:"delimiter,omitempty"`
+	Decimal       *string                `protobuf:"bytes,6,opt,name=decimal,proto3,oneof" json:"decimal,omitempty"`
+	Encoding      *string                `protobuf:"bytes,7,opt,name=encoding,proto3,oneof" json:"encoding,omitempty"`
+	SkipLines     *int32                 `protobuf:"varint,8,opt,name=skip_lines,json=skipLines,proto3,oneof" json:"skip_lines,omitempty"`
+	Columns       []string               `protobuf:"bytes,9,rep,name=columns,proto3" json:"columns,omitempty"`
+	Exclude       []string               `protobuf:"bytes,10,rep,name=exclude,proto3" json:"exclude,omitempty"`
+	RowNames      *string                `protobuf:"bytes,11,opt,name=row_names,json=rowNames,proto3,oneof" json:"row_names,omitempty"`
+	RowField      *string                `protobuf:"bytes,12,opt,name=row_field,json=rowField,proto3,oneof" json:"row_field,omitempty"`
+	ColumnField   *string                `protobuf:"bytes,13,opt,name=column_field,json=columnField,proto3,oneof" json:"column_field,omitempty"`
+	ValueField    *string                `protobuf:"bytes,14,opt,name=value_field,json=valueField,proto3,oneof" json:"value_field,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -274,6 +303,97 @@ func (*InputOptions) Descriptor() ([]byte, []int) {
 func (x *InputOptions) GetFormat() string {
 	if x != nil && x.Format != nil {
 		return *x.Format
+	}
+	return ""
+}
+
+func (x *InputOptions) GetTranspose() bool {
+	if x != nil && x.Transpose != nil {
+		return *x.Transpose
+	}
+	return false
+}
+
+func (x *InputOptions) GetMissing() string {
+	if x != nil && x.Missing != nil {
+		return *x.Missing
+	}
+	return ""
+}
+
+func (x *InputOptions) GetHeader() string {
+	if x != nil && x.Header != nil {
+		return *x.Header
+	}
+	return ""
+}
+
+func (x *InputOptions) GetDelimiter() string {
+	if x != nil && x.Delimiter != nil {
+		return *x.Delimiter
+	}
+	return ""
+}
+
+func (x *InputOptions) GetDecimal() string {
+	if x != nil && x.Decimal != nil {
+		return *x.Decimal
+	}
+	return ""
+}
+
+func (x *InputOptions) GetEncoding() string {
+	if x != nil && x.Encoding != nil {
+		return *x.Encoding
+	}
+	return ""
+}
+
+func (x *InputOptions) GetSkipLines() int32 {
+	if x != nil && x.SkipLines != nil {
+		return *x.SkipLines
+	}
+	return 0
+}
+
+func (x *InputOptions) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *InputOptions) GetExclude() []string {
+	if x != nil {
+		return x.Exclude
+	}
+	return nil
+}
+
+func (x *InputOptions) GetRowNames() string {
+	if x != nil && x.RowNames != nil {
+		return *x.RowNames
+	}
+	return ""
+}
+
+func (x *InputOptions) GetRowField() string {
+	if x != nil && x.RowField != nil {
+		return *x.RowField
+	}
+	return ""
+}
+
+func (x *InputOptions) GetColumnField() string {
+	if x != nil && x.ColumnField != nil {
+		return *x.ColumnField
+	}
+	return ""
+}
+
+func (x *InputOptions) GetValueField() string {
+	if x != nil && x.ValueField != nil {
+		return *x.ValueField
 	}
 	return ""
 }
@@ -1121,7 +1241,7 @@ var File_bkifd_v1_jobs_proto protoreflect.FileDescriptor
 
 const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\n" +
-	"\x13bkifd/v1/jobs.proto\x12\bbkifd.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xca\x04\n" +
+	"\x13bkifd/v1/jobs.proto\x12\bbkifd.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa3\x05\n" +
 	"\aJobSpec\x12\x16\n" +
 	"\x06inputs\x18\x01 \x03(\tR\x06inputs\x12\x10\n" +
 	"\x03out\x18\x02 \x01(\tR\x03out\x12,\n" +
@@ -1146,7 +1266,11 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\x06shards\x18\f \x01(\x05H\bR\x06shards\x88\x01\x01\x12\x17\n" +
 	"\x04seed\x18\r \x01(\x04H\tR\x04seed\x88\x01\x01\x12\x1b\n" +
 	"\x06memory\x18\x0e \x01(\x03H\n" +
-	"R\x06memory\x88\x01\x01B\a\n" +
+	"R\x06memory\x88\x01\x01\x12\x19\n" +
+	"\x05scale\x18\x0f \x01(\bH\vR\x05scale\x88\x01\x01\x12#\n" +
+	"\n" +
+	"duplicates\x18\x10 \x01(\tH\fR\n" +
+	"duplicates\x88\x01\x01B\a\n" +
 	"\x05_rankB\x0e\n" +
 	"\f_sketch_sizeB\t\n" +
 	"\a_centerB\t\n" +
@@ -1157,10 +1281,46 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\v_batch_rowsB\t\n" +
 	"\a_shardsB\a\n" +
 	"\x05_seedB\t\n" +
-	"\a_memory\"6\n" +
+	"\a_memoryB\b\n" +
+	"\x06_scaleB\r\n" +
+	"\v_duplicates\"\xfa\x04\n" +
 	"\fInputOptions\x12\x1b\n" +
-	"\x06format\x18\x01 \x01(\tH\x00R\x06format\x88\x01\x01B\t\n" +
-	"\a_format\"\x9d\x03\n" +
+	"\x06format\x18\x01 \x01(\tH\x00R\x06format\x88\x01\x01\x12!\n" +
+	"\ttranspose\x18\x02 \x01(\bH\x01R\ttranspose\x88\x01\x01\x12\x1d\n" +
+	"\amissing\x18\x03 \x01(\tH\x02R\amissing\x88\x01\x01\x12\x1b\n" +
+	"\x06header\x18\x04 \x01(\tH\x03R\x06header\x88\x01\x01\x12!\n" +
+	"\tdelimiter\x18\x05 \x01(\tH\x04R\tdelimiter\x88\x01\x01\x12\x1d\n" +
+	"\adecimal\x18\x06 \x01(\tH\x05R\adecimal\x88\x01\x01\x12\x1f\n" +
+	"\bencoding\x18\a \x01(\tH\x06R\bencoding\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"skip_lines\x18\b \x01(\x05H\aR\tskipLines\x88\x01\x01\x12\x18\n" +
+	"\acolumns\x18\t \x03(\tR\acolumns\x12\x18\n" +
+	"\aexclude\x18\n" +
+	" \x03(\tR\aexclude\x12 \n" +
+	"\trow_names\x18\v \x01(\tH\bR\browNames\x88\x01\x01\x12 \n" +
+	"\trow_field\x18\f \x01(\tH\tR\browField\x88\x01\x01\x12&\n" +
+	"\fcolumn_field\x18\r \x01(\tH\n" +
+	"R\vcolumnField\x88\x01\x01\x12$\n" +
+	"\vvalue_field\x18\x0e \x01(\tH\vR\n" +
+	"valueField\x88\x01\x01B\t\n" +
+	"\a_formatB\f\n" +
+	"\n" +
+	"_transposeB\n" +
+	"\n" +
+	"\b_missingB\t\n" +
+	"\a_headerB\f\n" +
+	"\n" +
+	"_delimiterB\n" +
+	"\n" +
+	"\b_decimalB\v\n" +
+	"\t_encodingB\r\n" +
+	"\v_skip_linesB\f\n" +
+	"\n" +
+	"_row_namesB\f\n" +
+	"\n" +
+	"_row_fieldB\x0f\n" +
+	"\r_column_fieldB\x0e\n" +
+	"\f_value_field\"\x9d\x03\n" +
 	"\x03Job\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12(\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x12.bkifd.v1.JobStateR\x05state\x12%\n" +

@@ -55,6 +55,7 @@ func (b *Block) EndKeyedRow(id []byte) {
 type Output struct {
 	Block  Block
 	Labels Dictionary
+	Counts Counts
 	// Deliver hands on a block that has rows, and may swap its memory for
 	// another's. The object has been consumed up to offset.
 	Deliver func(block *Block, offset int64) error

@@ -10,6 +10,9 @@ const (
 	Dense    = "dense"
 	LIBSVM   = "libsvm"
 	NPY      = "npy"
+	MTX      = "mtx"
+	NPZ      = "npz"
+	Parquet  = "parquet"
 )
 
 // Limits that hold for every format.
@@ -29,18 +32,13 @@ type Layout struct {
 	// Width is the number of values in a row of a dense format.
 	Width int `json:"width,omitempty"`
 
-	// Separator and Fields are the shape of every line of delimited text.
-	Separator string `json:"separator,omitempty"`
-	Fields    int    `json:"fields,omitempty"`
-	// Skip lists, ascending, the fields of dense text that are left out.
-	Skip []int `json:"skip,omitempty"`
-	// RowField, ColumnField and ValueField place a triplet in its line.
-	RowField    int `json:"row_field,omitempty"`
-	ColumnField int `json:"column_field,omitempty"`
-	ValueField  int `json:"value_field,omitempty"`
-	// Header is the object whose first line names the fields, if any does.
-	// Names are read from it only for error messages.
-	Header *store.Object `json:"header,omitempty"`
+	// Transpose swaps the rows and the columns of what the objects hold.
+	Transpose bool `json:"transpose,omitempty"`
+	// Missing is Options.Missing.
+	Missing string `json:"missing,omitempty"`
+
+	TextLayout
+	ContainerLayout
 }
 
 // Sparse reports whether blocks are in CSR form, with labelled columns.
@@ -48,6 +46,9 @@ func (l Layout) Sparse() bool { return l.Format == Triplets || l.Format == LIBSV
 
 // Keyed reports whether rows are named by IDs, and so may be scattered.
 func (l Layout) Keyed() bool { return l.Format == Triplets }
+
+// Scattered reports whether rows are sure to need a shuffle.
+func (l Layout) Scattered() bool { return false }
 
 // Source is one object and what is particular to it.
 type Source struct {
@@ -58,6 +59,9 @@ type Source struct {
 	DType   string `json:"dtype,omitempty"`
 	Fortran bool   `json:"fortran,omitempty"`
 	Rows    int64  `json:"rows,omitempty"`
+
+	TextSource
+	ContainerSource
 }
 
 // Bytes returns the length of the source's data.

@@ -1,0 +1,32 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bkifd/bkifd/internal/input"
+)
+
+// addInputFlags adds the flags that say how to read the inputs.
+func addInputFlags(command *cobra.Command, o *input.Options) {
+	flags := command.Flags()
+	flags.StringVar(&o.Format, "format", "", "input format: "+strings.Join(input.Formats(), ", ")+" (default detected)")
+	flags.BoolVar(&o.Transpose, "transpose", false, "take the input's columns as the rows, as for genes × cells")
+	flags.StringVar(&o.Missing, "missing", "", "what a missing value does: error, drop (its row or rating) or zero (default error)")
+	flags.StringSliceVar(&o.Columns, "columns", nil, "use only these `columns` of a table, by name or by position from 1")
+	flags.StringSliceVar(&o.Exclude, "exclude", nil, "leave these `columns` of a table out")
+	flags.StringVar(&o.RowNames, "row-names", "", "the `column` of a table that names its rows, or none (default detected)")
+	flags.StringVar(&o.RowField, "row-field", "", "the `field` of a triplet that names its row")
+	flags.StringVar(&o.ColumnField, "column-field", "", "the `field` of a triplet that names its column")
+	flags.StringVar(&o.ValueField, "value-field", "", "the `field` of a triplet that holds its value, or none to count pairs")
+	flags.StringVar(&o.Header, "header", "", "whether text starts with a header: yes or no (default detected)")
+	flags.StringVar(&o.Delimiter, "delimiter", "", "what separates fields: a character, ::, tab or space (default detected)")
+	flags.StringVar(&o.Decimal, "decimal", "", "the decimal mark: . or , (default detected)")
+	flags.StringVar(&o.Encoding, "encoding", "", "utf-8, utf-16le, utf-16be or windows-1252 (default detected)")
+	flags.IntVar(&o.SkipLines, "skip-lines", 0, "lines to pass over at the start of each text file")
+	offerChoices(command, "format", input.Formats()...)
+	offerChoices(command, "missing", "error", "drop", "zero")
+	offerChoices(command, "header", "yes", "no")
+	offerChoices(command, "encoding", "utf-8", "utf-16le", "utf-16be", "windows-1252")
+}

@@ -1,0 +1,25 @@
+package format
+
+import "errors"
+
+// Counts are named tallies that readers keep. A job sums them over all shards.
+type Counts map[string]int64
+
+// The tallies of missing values.
+const (
+	DroppedRows    = "dropped_rows"
+	DroppedEntries = "dropped_entries"
+	ZeroedValues   = "zeroed_values"
+)
+
+// Add increases a tally.
+func (c *Counts) Add(name string, n int64) {
+	if *c == nil {
+		*c = Counts{}
+	}
+	(*c)[name] += n
+}
+
+// ErrUnsplittable means that a cut between two shards fell inside a quoted field.
+// The job then starts again with Dataset.SplitWhole.
+var ErrUnsplittable = errors.New("a shard starts or ends inside a quoted field")

@@ -1,0 +1,39 @@
+package format
+
+// The values of Options.Missing, beside "" for an error.
+const (
+	MissingError = "error"
+	MissingDrop  = "drop"
+	MissingZero  = "zero"
+)
+
+// Options are the user's say in how to read the inputs. Each is a flag of the same
+// name, and what is left empty is detected. A column or a field is named by its
+// header, or by its position counted from 1.
+type Options struct {
+	Format    string `json:"format,omitempty"`
+	Transpose bool   `json:"transpose,omitempty"`
+	Missing   string `json:"missing,omitempty"`
+
+	// Header is "yes" or "no".
+	Header string `json:"header,omitempty"`
+	// Delimiter is one character, "::", "tab" or "space", which is any run of blanks.
+	Delimiter string `json:"delimiter,omitempty"`
+	// Decimal is "." or ",".
+	Decimal  string `json:"decimal,omitempty"`
+	Encoding string `json:"encoding,omitempty"`
+	// SkipLines is the number of lines to pass over at the start of each file.
+	SkipLines int `json:"skip_lines,omitempty"`
+
+	// Columns chooses among the columns of a table, and Exclude leaves some out.
+	Columns []string `json:"columns,omitempty"`
+	Exclude []string `json:"exclude,omitempty"`
+	// RowNames is the column of a table that names its rows, or "none".
+	RowNames string `json:"row_names,omitempty"`
+
+	// RowField, ColumnField and ValueField place a triplet. A ValueField of "none"
+	// counts each pair as 1.
+	RowField    string `json:"row_field,omitempty"`
+	ColumnField string `json:"column_field,omitempty"`
+	ValueField  string `json:"value_field,omitempty"`
+}
