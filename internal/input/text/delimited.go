@@ -75,7 +75,7 @@ func (d *Delimited) Layout(name, what string) format.Layout {
 	}
 	return format.Layout{
 		Format: name, Description: fmt.Sprintf("%s, %s, %s", what, SeparatorName(d.Separator), header),
-		Separator: d.Separator, Fields: d.Fields, Header: d.headerObject,
+		TextLayout: format.TextLayout{Separator: d.Separator, Fields: d.Fields, Header: d.headerObject},
 	}
 }
 
