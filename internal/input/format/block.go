@@ -18,7 +18,13 @@ type Block struct {
 	idEnds []int
 }
 
-// ID returns the ID of row i of a keyed format. It aliases the block.
+// AddName names the next row of a table. It copies id, and leaves Rows alone.
+func (b *Block) AddName(id []byte) {
+	b.ids = append(b.ids, id...)
+	b.idEnds = append(b.idEnds, len(b.ids))
+}
+
+// ID returns the ID or the name of row i. It aliases the block.
 func (b *Block) ID(i int) []byte {
 	start := 0
 	if i > 0 {
@@ -46,8 +52,7 @@ func (b *Block) EndSparseRow() {
 
 // EndKeyedRow is EndSparseRow for a row with an ID, which it copies.
 func (b *Block) EndKeyedRow(id []byte) {
-	b.ids = append(b.ids, id...)
-	b.idEnds = append(b.idEnds, len(b.ids))
+	b.AddName(id)
 	b.EndSparseRow()
 }
 

@@ -11,17 +11,21 @@ import (
 // Order returns the columns of the model of a sparse format, given every label
 // that any shard saw, in any order and with any repeats. For triplets they are
 // those labels in natural order; for LIBSVM, every index from the job's base
-// (0 if it occurs, otherwise 1) to the largest.
+// (0 if it occurs, otherwise 1) to the largest; for a declared shape, every position.
 func (l Layout) Order(seen []string) (columns []string, err error) {
-	switch l.Format {
-	case Triplets:
-		columns = slices.Clone(seen)
-		slices.SortFunc(columns, compareNatural)
-		return slices.Compact(columns), nil
-	case LIBSVM:
+	switch {
+	case !l.Sparse():
+		return nil, fmt.Errorf("the columns of %s input are fixed, not ordered by label", l.Format)
+	case l.Transpose && l.Height > 0:
+		return Numbered(0, l.Height), nil
+	case !l.Transpose && l.Width > 0:
+		return Numbered(0, l.Width), nil
+	case !l.Transpose && l.Format == LIBSVM:
 		return indexRange(seen)
 	}
-	return nil, fmt.Errorf("the columns of %s input are fixed, not ordered by label", l.Format)
+	columns = slices.Clone(seen)
+	slices.SortFunc(columns, compareNatural)
+	return slices.Compact(columns), nil
 }
 
 func indexRange(seen []string) ([]string, error) {

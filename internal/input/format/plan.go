@@ -12,10 +12,16 @@ type Opener interface {
 	Open(ctx context.Context, obj store.Object, offset, length int64) (io.ReadCloser, error)
 }
 
-// Sample is the beginning of an object. A sample of text ends with a whole line.
+// Sample is the first bytes of an object, after any decompression.
 type Sample struct {
 	Object store.Object
 	Data   []byte
+	// Whole says that Data is all of the object.
+	Whole bool
+	// Compression is as in Source.
+	Compression string
+	// Weight estimates the decompressed size of a compressed object.
+	Weight int64
 }
 
 // Plan is a format's reading of the first samples of a job.
@@ -25,6 +31,10 @@ type Plan struct {
 	Notices []string
 	// MinRowBytes is the least that a row of text takes, with its newline.
 	MinRowBytes int64
+	// RowLimit and WidthHint, if positive, take the place of what would be worked
+	// out from the sources. They are read after the last call of Source.
+	RowLimit  int64
+	WidthHint int
 	// Source checks any object of the job against the layout and describes it.
 	// It is safe for concurrent use.
 	Source func(Sample) (Source, error)

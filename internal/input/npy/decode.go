@@ -29,7 +29,7 @@ var rawPool = sync.Pool{New: func() any { return new([]byte) }}
 // Decode appends to out the rows that would start in part if the array were in
 // C order, whichever order it is in.
 func Decode(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
-	kind, err := parseDType(part.Source.DType)
+	kind, err := ParseDType(part.Source.DType)
 	if err != nil {
 		return fmt.Errorf("%s: %w", part.Source.Object.URL, err)
 	}
@@ -52,7 +52,7 @@ func Decode(ctx context.Context, st format.Opener, layout format.Layout, part fo
 type decoder struct {
 	st        format.Opener
 	source    format.Source
-	kind      dtype
+	kind      DType
 	width     int
 	rowBytes  int64
 	blockRows int64
@@ -69,7 +69,7 @@ func (d *decoder) byRows(ctx context.Context, row, end int64) error {
 			if err := format.Fill(r, obj, raw); err != nil {
 				return err
 			}
-			d.kind.decode(resize(&d.out.Block.Dense, int(rows)*d.width), raw)
+			d.kind.Decode(resize(&d.out.Block.Dense, int(rows)*d.width), raw)
 			if err := d.deliver(row, rows); err != nil {
 				return err
 			}
@@ -90,7 +90,7 @@ func (d *decoder) byColumns(ctx context.Context, row, end int64) error {
 			rows := min(d.blockRows, height-top)
 			values := resize(&d.out.Block.Dense, int(rows)*d.width)
 			for j := range d.width {
-				d.kind.decode(resize(&column, int(rows)), panel[(j*int(height)+int(top))*d.kind.size:])
+				d.kind.Decode(resize(&column, int(rows)), panel[(j*int(height)+int(top))*d.kind.size:])
 				for i, value := range column {
 					values[i*d.width+j] = value
 				}

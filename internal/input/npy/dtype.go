@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// dtype turns the bytes of an array into values.
-type dtype struct {
+// DType turns the bytes of an array into values.
+type DType struct {
 	name      string
 	size      int
 	bigEndian bool
@@ -22,7 +22,7 @@ var le = binary.LittleEndian
 
 // dtypes is keyed by a descr without its byte order. The types that large arrays
 // use have loops of their own, which spare a call for each item.
-var dtypes = map[string]dtype{
+var dtypes = map[string]DType{
 	"f8": {name: "float64", size: 8, convert: func(dst []float64, src []byte) {
 		for i := range dst {
 			dst[i] = math.Float64frombits(le.Uint64(src[8*i : 8*i+8]))
@@ -38,15 +38,18 @@ var dtypes = map[string]dtype{
 			dst[i] = byteValues[item]
 		}
 	}},
-	"f2": itemwise("float16", 2, func(b []byte) float64 { return half(le.Uint16(b)) }),
-	"b1": itemwise("bool", 1, func(b []byte) float64 { return float64(min(b[0], 1)) }),
-	"i1": itemwise("int8", 1, func(b []byte) float64 { return float64(int8(b[0])) }),
-	"i2": itemwise("int16", 2, func(b []byte) float64 { return float64(int16(le.Uint16(b))) }),
-	"i4": itemwise("int32", 4, func(b []byte) float64 { return float64(int32(le.Uint32(b))) }),
-	"i8": itemwise("int64", 8, func(b []byte) float64 { return float64(int64(le.Uint64(b))) }),
-	"u2": itemwise("uint16", 2, func(b []byte) float64 { return float64(le.Uint16(b)) }),
-	"u4": itemwise("uint32", 4, func(b []byte) float64 { return float64(le.Uint32(b)) }),
-	"u8": itemwise("uint64", 8, func(b []byte) float64 { return float64(le.Uint64(b)) }),
+	"f2":        itemwise("float16", 2, func(b []byte) float64 { return half(le.Uint16(b)) }),
+	extended12:  itemwise("longdouble", 12, extended),
+	extended16:  itemwise("longdouble", 16, extended),
+	quadruple16: itemwise("longdouble", 16, quadruple),
+	"b1":        itemwise("bool", 1, func(b []byte) float64 { return float64(min(b[0], 1)) }),
+	"i1":        itemwise("int8", 1, func(b []byte) float64 { return float64(int8(b[0])) }),
+	"i2":        itemwise("int16", 2, func(b []byte) float64 { return float64(int16(le.Uint16(b))) }),
+	"i4":        itemwise("int32", 4, func(b []byte) float64 { return float64(int32(le.Uint32(b))) }),
+	"i8":        itemwise("int64", 8, func(b []byte) float64 { return float64(int64(le.Uint64(b))) }),
+	"u2":        itemwise("uint16", 2, func(b []byte) float64 { return float64(le.Uint16(b)) }),
+	"u4":        itemwise("uint32", 4, func(b []byte) float64 { return float64(le.Uint32(b)) }),
+	"u8":        itemwise("uint64", 8, func(b []byte) float64 { return float64(le.Uint64(b)) }),
 }
 
 var byteValues = func() (table [256]float64) {
@@ -56,8 +59,8 @@ var byteValues = func() (table [256]float64) {
 	return table
 }()
 
-func itemwise(name string, size int, item func([]byte) float64) dtype {
-	return dtype{name: name, size: size, convert: func(dst []float64, src []byte) {
+func itemwise(name string, size int, item func([]byte) float64) DType {
+	return DType{name: name, size: size, convert: func(dst []float64, src []byte) {
 		for i := range dst {
 			dst[i] = item(src[size*i:])
 		}
@@ -76,7 +79,8 @@ func half(bits uint16) float64 {
 	return math.Float64frombits(sign | (exponent+1023-15)<<52 | fraction<<42)
 }
 
-func parseDType(descr string) (dtype, error) {
+// ParseDType reads a descr such as "<f8". It refuses all but real numbers.
+func ParseDType(descr string) (DType, error) {
 	code := strings.TrimLeft(descr, "<>|=")
 	if kind, ok := dtypes[code]; ok {
 		kind.bigEndian = descr[0] == '>'
@@ -84,19 +88,19 @@ func parseDType(descr string) (dtype, error) {
 	}
 	switch {
 	case code == "" || code[0] == 'V':
-		return dtype{}, errors.New("the array is structured; save a plain 2-D array of numbers")
+		return DType{}, errors.New("the array is structured; save a plain 2-D array of numbers")
 	case code[0] == 'c':
-		return dtype{}, errors.New("the array is complex; save a real one")
+		return DType{}, errors.New("the array is complex; save a real one")
 	case code[0] == 'O':
-		return dtype{}, errors.New("the array holds Python objects; save it with astype(float)")
+		return DType{}, errors.New("the array holds Python objects; save it with astype(float)")
 	case code == "f12" || code == "f16":
-		return dtype{}, errors.New("the array is of long doubles, whose layout the file does not record; save it with astype(float)")
+		return DType{}, errLongDouble
 	}
-	return dtype{}, fmt.Errorf("the array's dtype %q is not a real number; save it with astype(float)", descr)
+	return DType{}, fmt.Errorf("the array's dtype %q is not a real number; save it with astype(float)", descr)
 }
 
-// decode fills dst from src, which it may overwrite.
-func (t dtype) decode(dst []float64, src []byte) {
+// Decode fills dst from the first len(dst) items of src, which it may overwrite.
+func (t DType) Decode(dst []float64, src []byte) {
 	if t.bigEndian {
 		for i := range dst {
 			slices.Reverse(src[i*t.size : (i+1)*t.size])
@@ -104,3 +108,9 @@ func (t dtype) decode(dst []float64, src []byte) {
 	}
 	t.convert(dst, src)
 }
+
+// Name returns NumPy's name for the type.
+func (t DType) Name() string { return t.name }
+
+// Size returns the bytes in an item.
+func (t DType) Size() int { return t.size }

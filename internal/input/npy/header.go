@@ -39,7 +39,7 @@ func Plan(first format.Sample) (*format.Plan, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", first.Object.URL, err)
 	}
-	kind, err := parseDType(lead.DType)
+	kind, err := ParseDType(lead.DType)
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +98,7 @@ func parseHeader(sample format.Sample) (source format.Source, width int, err err
 	if descr == nil || order == nil || shape == nil {
 		return source, 0, errHeader
 	}
-	kind, err := parseDType(descr[1])
+	kind, err := ParseDType(descr[1])
 	if err != nil {
 		return source, 0, err
 	}
@@ -126,4 +126,40 @@ func parseHeader(sample format.Sample) (source format.Source, width int, err err
 			problem, rows, width, kind.name, need, source.Bytes())
 	}
 	return source, width, nil
+}
+
+// Header is what a .npy file says of its array.
+type Header struct {
+	// Descr is the dtype, in a form that ParseDType takes if it is a real number.
+	// It is empty for a structured array.
+	Descr   string
+	Fortran bool
+	Shape   []int64
+	// DataStart is the length of the header.
+	DataStart int64
+}
+
+// ParseHeader reads the header that data starts with. MaxHeaderBytes of a file
+// are enough. Any values that follow it settle the layout of long doubles.
+func ParseHeader(data []byte) (Header, error) {
+	if !bytes.HasPrefix(data, []byte(magic)) {
+		return Header{}, errHeader
+	}
+	dict, end, err := cutHeader(data)
+	if err != nil {
+		return Header{}, err
+	}
+	descr, order, shape := descrEntry.FindStringSubmatch(dict), orderEntry.FindStringSubmatch(dict), shapeEntry.FindStringSubmatch(dict)
+	if descr == nil || order == nil || shape == nil {
+		return Header{}, errHeader
+	}
+	h := Header{Descr: settleLongDouble(descr[1], data[end:]), Fortran: order[1] == "True", DataStart: end}
+	for _, digits := range integer.FindAllString(shape[1], -1) {
+		size, err := strconv.ParseInt(digits, 10, 64)
+		if err != nil {
+			return Header{}, errHeader
+		}
+		h.Shape = append(h.Shape, size)
+	}
+	return h, nil
 }
