@@ -2,12 +2,17 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"io"
+	"iter"
+	"maps"
+	"math"
 	"strconv"
 	"sync"
 
 	"github.com/bkifd/bkifd/internal/input/format"
+	"github.com/bkifd/bkifd/internal/input/stream"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
@@ -15,77 +20,121 @@ import (
 // bounds stay true but grow loose.
 const censusLimit = 1 << 19
 
-// census bounds the shape of the matrix by decoding the samples.
+// census bounds the shape of the matrix, from what sources declare and by decoding
+// the samples of text.
 type census struct {
-	plan *format.Plan
+	plan *planner
 
-	mu     sync.Mutex
-	rows   int64 // besides those in ids
-	ids    map[string]bool
-	labels map[string]bool
+	mu      sync.Mutex
+	rows    int64 // declared or seen, besides those in ids
+	unseen  int64 // at most this many more
+	partial bool  // some rows or labels were not seen
+	ids     map[string]bool
+	labels  map[string]bool
 }
 
-func newCensus(plan *format.Plan) *census {
+func newCensus(plan *planner) *census {
 	return &census{plan: plan, ids: map[string]bool{}, labels: map[string]bool{}}
 }
 
-func (c *census) add(ctx context.Context, st store.Store, source Source, sample []byte) error {
-	rows := source.Rows
+func (c *census) add(ctx context.Context, st format.Opener, source Source, sample format.Sample) error {
+	var decoded, unseen int64
 	out := &format.Output{Deliver: c.addBlock}
 	if c.plan.MinRowBytes > 0 && source.Bytes() > 0 {
-		// The last line may lack its newline.
-		rows = (source.Object.Size - int64(len(sample)) + 1) / c.plan.MinRowBytes
-		source.Object.Size = int64(len(sample))
-		part := Part{Source: source, Start: source.DataStart, End: source.Object.Size}
-		layout := c.plan.Layout
-		if err := codecs[layout.Format].decode(ctx, cached{st, source.Object.URL, sample}, layout, part, out); err != nil {
+		var err error
+		if decoded, err = c.decode(ctx, st, source, sample, out); err != nil {
 			return err
 		}
-		if err := out.Flush(part.End); err != nil {
-			return err
+		// The last line may lack its newline.
+		if rest := stream.Limit(sample) - decoded; rest > 0 {
+			unseen = (rest + 1) / c.plan.MinRowBytes
 		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.rows += rows
+	c.rows += source.Rows
+	c.unseen = min(c.unseen+unseen, math.MaxInt64/4)
 	for _, label := range out.Labels.List() {
 		if len(c.labels) < censusLimit {
 			c.labels[label] = true
 		}
 	}
+	c.partial = c.partial || source.Bytes() > 0 && (decoded == 0 || !sample.Whole) || len(c.labels) == censusLimit
 	return nil
+}
+
+// decode reads the whole lines of a sample as if they were all of the object, and
+// returns their length.
+func (c *census) decode(ctx context.Context, st format.Opener, source Source, sample format.Sample, out *format.Output) (int64, error) {
+	data := sample.Data
+	if !sample.Whole {
+		data = data[:bytes.LastIndexByte(data, '\n')+1]
+		if bytes.HasSuffix(sample.Data[:min(len(data)+1, len(sample.Data))], []byte("\n\x00")) {
+			data = sample.Data[:len(data)+1] // the rest of a newline in UTF-16
+		}
+	}
+	source.Compression, source.Object.Size = "", int64(len(data))
+	if source.Bytes() <= 0 {
+		return int64(len(data)), nil
+	}
+	err := c.plan.codec.decode(ctx, cached{st, source.Object.URL, data}, c.plan.Layout, source.All(), out)
+	if err != nil && !sample.Whole && (bytes.ContainsAny(data, "\"\x00") || len(data) == 0) {
+		// The sample may end inside a quoted field or a character. A true fault
+		// will be met again.
+		return 0, ctx.Err()
+	}
+	if err != nil {
+		return 0, err
+	}
+	return int64(len(data)), out.Flush(0)
 }
 
 func (c *census) addBlock(block *Block, _ int64) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i := range block.Rows {
-		if c.plan.Layout.Keyed() && len(c.ids) < censusLimit {
-			c.ids[string(block.ID(i))] = true
-		} else {
+		switch {
+		case !c.plan.Layout.Keyed():
 			c.rows++
+		case len(c.ids) < censusLimit:
+			c.ids[string(block.ID(i))] = true
+		default:
+			c.unseen++
 		}
 	}
 	return nil
 }
 
+// leastRows is a lower bound on the rows, but for any that --missing drops.
+func (c *census) leastRows() int64 {
+	if c.plan.Layout.Keyed() && c.plan.Layout.Width == 0 {
+		return int64(len(c.ids)) // a source's Rows are triplets here
+	}
+	return c.rows
+}
+
 func (c *census) totals() (rowLimit int64, widthHint int) {
 	widthHint = max(c.plan.Layout.Width, len(c.labels))
 	if c.plan.Layout.Format == format.LIBSVM {
-		for label := range c.labels {
-			index, _ := strconv.Atoi(label) // the decoder has checked it
-			if c.labels["0"] {
-				index++
-			}
-			widthHint = max(widthHint, index)
+		if widthHint = largestIndex(maps.Keys(c.labels)); c.labels["0"] {
+			widthHint++
 		}
 	}
-	return c.rows + int64(len(c.ids)), widthHint
+	return cmp.Or(c.plan.RowLimit, c.rows+c.unseen+int64(len(c.ids))), cmp.Or(c.plan.WidthHint, widthHint)
+}
+
+// largestIndex returns the largest of some LIBSVM labels, or 0.
+func largestIndex(labels iter.Seq[string]) (largest int) {
+	for label := range labels {
+		index, _ := strconv.Atoi(label) // the decoder has checked it
+		largest = max(largest, index)
+	}
+	return largest
 }
 
 // cached serves the reads that a sample covers, and passes on the rest.
 type cached struct {
-	store  store.Store
+	store  format.Opener
 	url    string
 	sample []byte
 }

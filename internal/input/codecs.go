@@ -3,125 +3,112 @@ package input
 import (
 	"context"
 	"fmt"
+	"slices"
 
-	"github.com/bkifd/bkifd/internal/input/dense"
 	"github.com/bkifd/bkifd/internal/input/format"
-	"github.com/bkifd/bkifd/internal/input/libsvm"
+	"github.com/bkifd/bkifd/internal/input/mtx"
 	"github.com/bkifd/bkifd/internal/input/npy"
-	"github.com/bkifd/bkifd/internal/input/text"
-	"github.com/bkifd/bkifd/internal/input/triplets"
+	"github.com/bkifd/bkifd/internal/input/npz"
+	"github.com/bkifd/bkifd/internal/input/parquet"
 )
 
-// codec is the reading side of a format.
+// codec reads the formats that one look at an object cannot tell apart.
 type codec struct {
+	// what says in a message what such an object is.
+	what    string
+	formats []string
+	// seeks says that the format is read out of order, so it cannot be compressed.
+	seeks     bool
+	recognize func(format.Sample) bool
+	plan      func(ctx context.Context, st format.Opener, samples []format.Sample, opts Options) (*format.Plan, error)
 	// decode appends the rows of a part to out, flushing it as blocks fill.
 	decode func(ctx context.Context, st format.Opener, layout Layout, part Part, out *format.Output) error
-	// family is what the format's objects look like.
-	family family
 }
 
-var codecs = map[string]codec{
-	format.Triplets: {triplets.Decode, delimitedText},
-	format.Dense:    {dense.Decode, delimitedText},
-	format.LIBSVM:   {libsvm.Decode, libsvmText},
-	format.NPY:      {npy.Decode, numpyArray},
+// codecs ends with text, which has no signature.
+var codecs = []*codec{
+	{"a .npy file", []string{format.NPY}, false, npy.Recognize, npy.Plan, npy.Decode},
+	{"a Matrix Market file", []string{format.MTX}, false, mtx.Recognize, mtx.Plan, mtx.Decode},
+	{"a Parquet file", []string{format.Parquet}, true, parquet.Recognize, parquet.Plan, parquet.Decode},
+	{"a .npz file", []string{format.NPZ}, true, isNPZ, npz.Plan, npz.Decode},
+	{"text", []string{format.Triplets, format.Dense, format.LIBSVM}, false, nil, planText, decodeText},
 }
 
-// family is as much of a format as one object shows. Its text is for messages.
-type family string
-
-const (
-	delimitedText family = "delimited text"
-	libsvmText    family = "LIBSVM text"
-	numpyArray    family = "a .npy file"
-)
-
-func familyOf(sample format.Sample) family {
-	if npy.Recognize(sample) {
-		return numpyArray
+func codecNamed(name string) (*codec, error) {
+	for _, c := range codecs {
+		if slices.Contains(c.formats, name) {
+			return c, nil
+		}
 	}
-	if sure, _ := libsvm.Recognize(sample); sure {
-		return libsvmText
+	return nil, fmt.Errorf("this version cannot read the format %q", name)
+}
+
+// codecOf returns the codec for a sample, or says what unreadable thing it is.
+func codecOf(sample format.Sample) (*codec, error) {
+	c := codecs[slices.IndexFunc(codecs, func(c *codec) bool { return c.recognize == nil || c.recognize(sample) })]
+	switch {
+	case c.recognize == nil:
+		return c, refuseUnsupported(sample)
+	case c.seeks && sample.Compression != "":
+		return nil, fmt.Errorf("%s is %s inside %s, which cannot be read in parts; decompress it first", sample.Object.URL, c.what, sample.Compression)
 	}
-	return delimitedText
+	return c, nil
 }
 
 // planner holds a job to one format.
 type planner struct {
 	*format.Plan
-	family family
-	// reason says where the family comes from, for messages.
+	codec *codec
+	// reason says where the codec comes from, for messages.
 	reason string
-	forced bool
 }
 
 // newPlanner decides the format from samples, none of them blank, unless the
 // user has named it.
-func newPlanner(samples []format.Sample, name string) (*planner, error) {
-	p := &planner{family: codecs[name].family, reason: "--format is " + name, forced: name != ""}
-	if !p.forced {
-		// A LIBSVM file of bare labels looks like a table, so that is the last resort.
-		witness := samples[0]
-		for _, sample := range samples {
-			if familyOf(witness) == delimitedText && familyOf(sample) != delimitedText {
-				witness = sample
-			}
-		}
-		p.family = familyOf(witness)
-		p.reason = fmt.Sprintf("%s is %s", witness.Object.URL, p.family)
+func newPlanner(ctx context.Context, st format.Opener, samples []format.Sample, opts Options) (p *planner, err error) {
+	p = &planner{reason: "--format is " + opts.Format}
+	if opts.Format != "" {
+		p.codec, err = codecNamed(opts.Format)
+	} else if p.codec, err = codecOf(samples[0]); err == nil {
+		p.reason = fmt.Sprintf("%s is %s", samples[0].Object.URL, p.codec.what)
+	}
+	if err != nil {
+		return nil, err
 	}
 	for _, sample := range samples {
 		if err := p.admit(sample); err != nil {
 			return nil, err
 		}
 	}
-	var err error
-	switch p.family {
-	case numpyArray:
-		p.Plan, err = npy.Plan(samples[0])
-	case libsvmText:
-		p.Plan = libsvm.Plan()
-	case delimitedText:
-		p.Plan, err = planDelimited(samples, name)
-	}
-	return p, err
-}
-
-// admit refuses a sample of another family than the job's.
-func (p *planner) admit(sample format.Sample) error {
-	got := familyOf(sample)
-	switch {
-	case got == p.family:
-		return nil
-	case p.forced && got != numpyArray && p.family != numpyArray:
-		return nil // between kinds of text, the user knows best
-	case p.family == libsvmText && got == delimitedText && onlyLabels(sample):
-		return nil
-	}
-	return fmt.Errorf("%s is %s, but %s; all inputs of a job must have one format", sample.Object.URL, got, p.reason)
-}
-
-// onlyLabels reports whether a sample is LIBSVM rows without a pair. Lists of
-// labels do not count: far more likely they are a comma-separated table.
-func onlyLabels(sample format.Sample) bool {
-	_, possible := libsvm.Recognize(sample)
-	table, err := text.ParseTable(sample, ",", 1)
-	return possible && err == nil && (len(table.Rows[0]) == 1 || table.First.Text[0] == '#')
-}
-
-func planDelimited(samples []format.Sample, name string) (*format.Plan, error) {
-	d, err := text.ParseDelimited(samples)
-	if err != nil {
+	if p.Plan, err = p.codec.plan(ctx, st, samples, opts); err != nil {
 		return nil, err
 	}
-	keyed := name == format.Triplets
-	if name == "" {
-		if keyed, err = triplets.Recognize(d); err != nil {
-			return nil, err
+	p.Layout.Missing = opts.Missing
+	return p, nil
+}
+
+// admit refuses a sample of another format than the job's.
+func (p *planner) admit(sample format.Sample) error {
+	got, err := codecOf(sample)
+	if err != nil || got == p.codec {
+		return err
+	}
+	return fmt.Errorf("%s is %s, but %s; all inputs of a job must have one format", sample.Object.URL, got.what, p.reason)
+}
+
+func (p *planner) describe(sample format.Sample) (Source, error) {
+	if isBlank(sample) {
+		return Source{Object: sample.Object, DataStart: sample.Object.Size}, nil
+	}
+	if err := p.admit(sample); err != nil {
+		return Source{}, err
+	}
+	source, err := p.Source(sample)
+	if sample.Compression != "" {
+		source.Compression, source.Whole = sample.Compression, true
+		if source.Weight == 0 {
+			source.Weight = sample.Weight
 		}
 	}
-	if keyed {
-		return triplets.Plan(d)
-	}
-	return dense.Plan(d)
+	return source, err
 }

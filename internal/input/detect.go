@@ -1,17 +1,17 @@
 package input
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bkifd/bkifd/internal/input/format"
-	"github.com/bkifd/bkifd/internal/input/text"
+	"github.com/bkifd/bkifd/internal/input/stream"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
@@ -27,8 +27,11 @@ const (
 // Detect decides how to read objects, from a bounded sample of each. It reports
 // any bad input in the samples, and it refuses a job that surely has no row.
 func Detect(ctx context.Context, st store.Store, objects []store.Object, opts Options) (*Dataset, error) {
-	if opts.Format != "" && !slices.Contains(Formats(), opts.Format) {
-		return nil, fmt.Errorf("--format %q is not supported; choose from %s", opts.Format, strings.Join(Formats(), ", "))
+	if err := opts.Validate(); err != nil {
+		return nil, err
+	}
+	if opts.Missing == format.MissingError {
+		opts.Missing = ""
 	}
 	if len(objects) == 0 {
 		return nil, errors.New("there is no input file")
@@ -40,23 +43,23 @@ func Detect(ctx context.Context, st store.Store, objects []store.Object, opts Op
 	if len(lead) == 0 {
 		return nil, noRows(objects)
 	}
-	plan, err := newPlanner(lead, opts.Format)
+	plan, err := newPlanner(ctx, st, lead, opts)
 	if err != nil {
 		return nil, err
 	}
 
-	sources, counts := make([]Source, len(objects)), newCensus(plan.Plan)
+	sources, counts := make([]Source, len(objects)), newCensus(plan)
 	err = forEach(len(objects), func(i int) (err error) {
 		var sample format.Sample
 		if i < len(read) {
 			sample = read[i]
-		} else if sample, err = readSample(ctx, st, objects[i], laterSampleBytes); err != nil {
+		} else if sample, err = stream.Sample(ctx, st, objects[i], laterSampleBytes); err != nil {
 			return err
 		}
 		if sources[i], err = plan.describe(sample); err != nil {
 			return err
 		}
-		return counts.add(ctx, st, sources[i], sample.Data)
+		return counts.add(ctx, st, sources[i], sample)
 	})
 	if err != nil {
 		return nil, err
@@ -65,17 +68,15 @@ func Detect(ctx context.Context, st store.Store, objects []store.Object, opts Op
 	if d.RowLimit, d.WidthHint = counts.totals(); d.RowLimit == 0 {
 		return nil, noRows(objects)
 	}
+	if opts.Transpose {
+		err = d.transpose(ctx, st, counts.leastRows(), !counts.partial || d.Layout.Width > 0)
+	} else if d.Layout.Keyed() && d.Layout.Width > 0 {
+		d.stack()
+	}
+	if err != nil {
+		return nil, err
+	}
 	return d, nil
-}
-
-func (p *planner) describe(sample format.Sample) (Source, error) {
-	if isBlank(sample) {
-		return Source{Object: sample.Object, DataStart: sample.Object.Size}, nil
-	}
-	if err := p.admit(sample); err != nil {
-		return Source{}, err
-	}
-	return p.Source(sample)
 }
 
 // readLead samples the first objects, and picks out those that have content.
@@ -83,7 +84,7 @@ func readLead(ctx context.Context, st store.Store, objects []store.Object) (read
 	for len(read) < len(objects) && len(lead) < leadObjects {
 		batch := make([]format.Sample, min(leadObjects, len(objects)-len(read)))
 		err = forEach(len(batch), func(i int) (err error) {
-			batch[i], err = readSample(ctx, st, objects[len(read)+i], leadSampleBytes)
+			batch[i], err = stream.Sample(ctx, st, objects[len(read)+i], leadSampleBytes)
 			return err
 		})
 		if err != nil {
@@ -95,19 +96,9 @@ func readLead(ctx context.Context, st store.Store, objects []store.Object) (read
 	return read, lead, nil
 }
 
-func readSample(ctx context.Context, st store.Store, obj store.Object, size int64) (format.Sample, error) {
-	sample, err := text.ReadSample(ctx, st, obj, size)
-	if err != nil {
-		return sample, err
-	}
-	return sample, refuseUnsupported(sample)
-}
-
+// isBlank reports whether an object holds nothing but white space.
 func isBlank(sample format.Sample) bool {
-	for range text.Content(sample) {
-		return false
-	}
-	return true
+	return sample.Whole && len(bytes.Trim(bytes.TrimPrefix(sample.Data, []byte("\ufeff")), " \t\r\n")) == 0
 }
 
 func noRows(objects []store.Object) error {

@@ -10,7 +10,6 @@ package input
 
 import (
 	"github.com/bkifd/bkifd/internal/input/format"
-	"github.com/bkifd/bkifd/pkg/shard"
 )
 
 type (
@@ -31,15 +30,16 @@ type (
 )
 
 // Formats lists the values of Options.Format.
-func Formats() []string {
-	return []string{format.Triplets, format.Dense, format.LIBSVM, format.NPY}
-}
+func Formats() []string { return format.Names() }
 
 // Dataset is the input of a job, as detected.
 type Dataset struct {
 	Layout Layout `json:"layout"`
 	// Columns are the unique labels of a dense format, in order; nil if sparse.
 	Columns []string `json:"columns,omitempty"`
+	// RowNames are the names of the rows of a transposed table, whose IDs are
+	// positions in this list.
+	RowNames []string `json:"row_names,omitempty"`
 	// Sources has one entry for each object, in the order given.
 	Sources []Source `json:"sources"`
 	// Notices are decisions that the user should hear of.
@@ -49,33 +49,4 @@ type Dataset struct {
 	// RowLimit is an upper bound on the rows, exact for .npy and where the
 	// samples were the whole input.
 	RowLimit int64 `json:"row_limit"`
-}
-
-// Bytes returns the length of the data, without headers: the sum of the
-// lengths of the shards of any split.
-func (d *Dataset) Bytes() int64 {
-	var total int64
-	for _, source := range d.Sources {
-		total += source.Bytes()
-	}
-	return total
-}
-
-// Split cuts the sources, in order, into at most n shards of near-equal length.
-// A shard may turn out to hold no row.
-func (d *Dataset) Split(n int) []Shard {
-	sizes := make([]int64, len(d.Sources))
-	for i, source := range d.Sources {
-		sizes[i] = source.Bytes()
-	}
-	cuts := shard.Split(sizes, n)
-	shards := make([]Shard, len(cuts))
-	for i, ranges := range cuts {
-		for _, r := range ranges {
-			source := d.Sources[r.Object]
-			part := Part{Source: source, Start: source.DataStart + r.Start, End: source.DataStart + r.End}
-			shards[i].Parts = append(shards[i].Parts, part)
-		}
-	}
-	return shards
 }

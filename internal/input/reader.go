@@ -3,7 +3,6 @@ package input
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -29,6 +28,7 @@ type Reader struct {
 	ready  chan delivery // closed once err is set
 	free   chan *Block   // the block that the caller is done with
 	err    error
+	counts Counts // set with err
 
 	current delivery
 	total   int64
@@ -55,14 +55,18 @@ func takeBlock() *Block {
 }
 
 func (r *Reader) produce(ctx context.Context, st store.Store, layout Layout, shard Shard) error {
-	codec, ok := codecs[layout.Format]
-	if !ok {
-		return fmt.Errorf("this version cannot read the format %q", layout.Format)
+	codec, err := codecNamed(layout.Format)
+	if err != nil {
+		return err
+	}
+	decode := codec.decode
+	if layout.Transpose {
+		decode = newTransposer(layout, codec).decodePart
 	}
 	own := takeBlock()
 	out := &format.Output{Block: *own}
 	defer func() {
-		*own = out.Block
+		*own, r.counts = out.Block, out.Counts
 		blockPool.Put(own)
 	}()
 
@@ -75,12 +79,12 @@ func (r *Reader) produce(ctx context.Context, st store.Store, layout Layout, sha
 			select {
 			case block := <-r.free:
 				*block, *full = *full, *block
-				r.ready <- delivery{block, out.Labels.List(), done + min(offset, part.End) - part.Start}
+				r.ready <- delivery{block, out.Labels.List(), done + max(min(offset, part.End)-part.Start, 0)}
 			case <-ctx.Done():
 			}
 			return ctx.Err()
 		}
-		if err := codec.decode(ctx, st, layout, part, out); err != nil {
+		if err := decode(ctx, st, layout, part, out); err != nil {
 			return err
 		}
 		if err := out.Flush(part.End); err != nil {
@@ -119,6 +123,14 @@ func (r *Reader) release() {
 // Labels returns the labels of the column indices handed out so far, or nil for
 // a dense format. The list only grows, and the caller must not change it.
 func (r *Reader) Labels() []string { return r.current.labels }
+
+// Counts returns the shard's tallies once Next has returned io.EOF, and nil before.
+func (r *Reader) Counts() Counts {
+	if !r.ended {
+		return nil
+	}
+	return r.counts
+}
 
 // BytesRead returns the progress within the shard. It ends at Shard.Bytes.
 func (r *Reader) BytesRead() int64 { return r.read.Load() }

@@ -2,7 +2,11 @@
 // formats share: the description of a job's input, and the rows read from it.
 package format
 
-import "github.com/bkifd/bkifd/internal/store"
+import (
+	"math/bits"
+
+	"github.com/bkifd/bkifd/internal/store"
+)
 
 // The names of the formats, as --format takes them.
 const (
@@ -126,7 +130,7 @@ type Source struct {
 	FirstRow int64 `json:"first_row,omitempty"`
 
 	// DType, Fortran and Stride come from the header of a .npy file. Stride is the
-	// number of columns stored, where only some are kept.
+	// number of columns stored, of which Layout.Keep may choose some.
 	DType   string `json:"dtype,omitempty"`
 	Fortran bool   `json:"fortran,omitempty"`
 	Stride  int    `json:"stride,omitempty"`
@@ -178,4 +182,21 @@ func (s Shard) Bytes() int64 {
 		total += part.End - part.Start
 	}
 	return total
+}
+
+// Share divides n things among the parts of a source, in proportion to their
+// lengths, and returns this part's: [first, end).
+func (p Part) Share(n int64) (first, end int64) {
+	all := p.Source.All()
+	if all.Start == all.End {
+		return 0, n
+	}
+	return Scale(n, p.Start-all.Start, all.End-all.Start), Scale(n, p.End-all.Start, all.End-all.Start)
+}
+
+// Scale returns n·part/total rounded down, without overflow, for 0 ≤ part ≤ total.
+func Scale(n, part, total int64) int64 {
+	high, low := bits.Mul64(uint64(n), uint64(part))
+	quotient, _ := bits.Div64(high, low, uint64(total))
+	return int64(quotient)
 }

@@ -1,6 +1,7 @@
 package npy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -33,11 +34,14 @@ func Decode(ctx context.Context, st format.Opener, layout format.Layout, part fo
 	if err != nil {
 		return fmt.Errorf("%s: %w", part.Source.Object.URL, err)
 	}
-	d := decoder{st: st, source: part.Source, kind: kind, width: layout.Width, out: out}
+	d := decoder{st: st, source: part.Source, kind: kind, layout: layout, width: cmp.Or(part.Source.Stride, layout.Width), out: out}
 	d.rowBytes = int64(d.width * kind.size)
 	d.blockRows = int64(max(blockValues/d.width, 1))
 	rowAt := func(offset int64) int64 { return (offset - d.source.DataStart + d.rowBytes - 1) / d.rowBytes }
 	first, end := rowAt(part.Start), rowAt(part.End)
+	if d.source.Compression != "" {
+		first, end = 0, d.source.Rows
+	}
 	if first >= end {
 		return nil
 	}
@@ -53,7 +57,8 @@ type decoder struct {
 	st        format.Opener
 	source    format.Source
 	kind      DType
-	width     int
+	layout    format.Layout
+	width     int // as stored
 	rowBytes  int64
 	blockRows int64
 	out       *format.Output
@@ -62,7 +67,7 @@ type decoder struct {
 
 func (d *decoder) byRows(ctx context.Context, row, end int64) error {
 	obj, offset := d.source.Object, d.source.DataStart+row*d.rowBytes
-	return format.ReadRange(ctx, d.st, obj, offset, (end-row)*d.rowBytes, func(r io.Reader) error {
+	return d.read(ctx, offset, (end-row)*d.rowBytes, func(r io.Reader) error {
 		for ; row < end; row += d.blockRows {
 			rows := min(d.blockRows, end-row)
 			raw := resize(d.raw, int(rows*d.rowBytes))
@@ -109,12 +114,15 @@ func (d *decoder) readPanel(ctx context.Context, panel []byte, row int64) error 
 	obj, size := d.source.Object, int64(d.kind.size)
 	piece, stride := len(panel)/d.width, d.source.Rows*size
 	start, gap := d.source.DataStart+row*size, stride-int64(piece)
-	if gap <= cheapGap {
-		return format.ReadRange(ctx, d.st, obj, start, int64(d.width)*stride-gap, func(r io.Reader) error {
-			dropped := make([]byte, gap)
+	if gap <= cheapGap || d.source.Compression != "" {
+		return d.read(ctx, start, int64(d.width)*stride-gap, func(r io.Reader) error {
+			dropped := make([]byte, min(gap, format.BlockBytes))
 			err := format.Fill(r, obj, panel[:piece])
 			for j := 1; j < d.width && err == nil; j++ {
-				if err = format.Fill(r, obj, dropped); err == nil {
+				for left := gap; left > 0 && err == nil; left -= int64(len(dropped)) {
+					err = format.Fill(r, obj, dropped[:min(left, int64(len(dropped)))])
+				}
+				if err == nil {
 					err = format.Fill(r, obj, panel[j*piece:][:piece])
 				}
 			}
@@ -132,19 +140,6 @@ func (d *decoder) readPanel(ctx context.Context, panel []byte, row int64) error 
 		return err
 	}
 	return ctx.Err()
-}
-
-// deliver checks and hands on the block, which holds the given rows.
-func (d *decoder) deliver(first, rows int64) error {
-	for i, value := range d.out.Block.Dense {
-		if value*0 != 0 { // NaN for both NaN and ±Inf
-			row, column := first+int64(i/d.width), i%d.width
-			return fmt.Errorf("%s: row %d, column %d (counting from 0): %v is not a finite number; replace it or remove its row",
-				d.source.Object.URL, row, column, value)
-		}
-	}
-	d.out.Block.Rows = int(rows)
-	return d.out.Flush(d.source.DataStart + (first+rows)*d.rowBytes)
 }
 
 func resize[T any](s *[]T, n int) []T {

@@ -1,4 +1,4 @@
-// Package npy reads 2-D NumPy arrays of real numbers.
+// Package npy reads NumPy arrays of real numbers.
 package npy
 
 import (
@@ -6,10 +6,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/big"
 	"regexp"
 	"strconv"
-	"strings"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 )
@@ -32,39 +30,6 @@ var (
 // Recognize reports whether a sample starts as a .npy file does.
 func Recognize(sample format.Sample) bool { return bytes.HasPrefix(sample.Data, []byte(magic)) }
 
-// Plan takes the job's width from its first array. The others may differ from it
-// in dtype and order.
-func Plan(first format.Sample) (*format.Plan, error) {
-	lead, width, err := parseHeader(first)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", first.Object.URL, err)
-	}
-	kind, err := ParseDType(lead.DType)
-	if err != nil {
-		return nil, err
-	}
-	order := "C"
-	if lead.Fortran {
-		order = "Fortran"
-	}
-	description := fmt.Sprintf("NumPy array, %s, %s order; %d columns", kind.name, order, width)
-	return &format.Plan{
-		Layout:  format.Layout{Format: format.NPY, Description: description, Width: width},
-		Columns: format.Numbered(0, width),
-		Source: func(sample format.Sample) (format.Source, error) {
-			source, columns, err := parseHeader(sample)
-			if err != nil {
-				return source, fmt.Errorf("%s: %w", sample.Object.URL, err)
-			}
-			if columns != width {
-				return source, fmt.Errorf("%s has %d columns, but %s has %d; all inputs of a job must have the same columns",
-					sample.Object.URL, columns, first.Object.URL, width)
-			}
-			return source, nil
-		},
-	}, nil
-}
-
 // cutHeader returns the header's dictionary and the offset of the data.
 func cutHeader(data []byte) (dict string, end int64, err error) {
 	const longestPreamble = 12
@@ -83,49 +48,10 @@ func cutHeader(data []byte) (dict string, end int64, err error) {
 	if end > MaxHeaderBytes {
 		return "", 0, fmt.Errorf("the .npy header claims %d bytes, and the limit is %d; save a plain 2-D array", end, MaxHeaderBytes)
 	}
-	if end > int64(len(data)) {
+	if end > int64(len(data)) || start > end {
 		return "", 0, errHeader
 	}
 	return string(data[start:end]), end, nil
-}
-
-func parseHeader(sample format.Sample) (source format.Source, width int, err error) {
-	dict, end, err := cutHeader(sample.Data)
-	if err != nil {
-		return source, 0, err
-	}
-	descr, order, shape := descrEntry.FindStringSubmatch(dict), orderEntry.FindStringSubmatch(dict), shapeEntry.FindStringSubmatch(dict)
-	if descr == nil || order == nil || shape == nil {
-		return source, 0, errHeader
-	}
-	kind, err := ParseDType(descr[1])
-	if err != nil {
-		return source, 0, err
-	}
-	sizes := integer.FindAllString(shape[1], -1)
-	if len(sizes) != 2 {
-		return source, 0, fmt.Errorf("the array is %d-D, with shape (%s), but a matrix is 2-D; reshape it to (rows, columns)",
-			len(sizes), strings.Join(sizes, ", "))
-	}
-	rows, err := strconv.ParseInt(sizes[0], 10, 64)
-	if err != nil {
-		return source, 0, errHeader
-	}
-	if width, err = strconv.Atoi(sizes[1]); err != nil || width == 0 || width > format.MaxColumns {
-		return source, 0, fmt.Errorf("the array has %s columns, but must have from 1 to the limit, %d", sizes[1], format.MaxColumns)
-	}
-
-	source = format.Source{Object: sample.Object, DataStart: end, DType: descr[1], Fortran: order[1] == "True", Rows: rows}
-	need := new(big.Int).Mul(big.NewInt(rows), big.NewInt(int64(width*kind.size)))
-	if order := need.Cmp(big.NewInt(source.Bytes())); order != 0 {
-		problem := "the file is truncated"
-		if order < 0 {
-			problem = "the file holds more than one array"
-		}
-		return source, 0, fmt.Errorf("%s: %d × %d %s values take %d bytes, but %d follow the header; save or copy it again",
-			problem, rows, width, kind.name, need, source.Bytes())
-	}
-	return source, width, nil
 }
 
 // Header is what a .npy file says of its array.

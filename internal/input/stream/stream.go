@@ -196,3 +196,14 @@ func (s *storedReader) Close() error {
 	}
 	return body.Close()
 }
+
+// Limit returns the most bytes that a sampled object can hold, once decompressed.
+func Limit(sample format.Sample) int64 {
+	switch {
+	case sample.Whole:
+		return int64(len(sample.Data))
+	case sample.Compression == "":
+		return sample.Object.Size
+	}
+	return FreeBytes + MaxRatio*min(sample.Object.Size, 1<<46)
+}

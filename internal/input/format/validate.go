@@ -1,0 +1,61 @@
+package format
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// Names lists the values of Options.Format.
+func Names() []string { return []string{Triplets, Dense, LIBSVM, MTX, NPY, NPZ, Parquet} }
+
+// Validate refuses options that are wrong whatever the input.
+func (o Options) Validate() error {
+	for _, choice := range []struct {
+		flag, value string
+		allowed     []string
+	}{
+		{"--format", o.Format, Names()},
+		{"--missing", o.Missing, []string{MissingError, MissingDrop, MissingZero}},
+		{"--header", o.Header, []string{"yes", "no"}},
+		{"--decimal", o.Decimal, []string{".", ","}},
+	} {
+		if choice.value != "" && !slices.Contains(choice.allowed, choice.value) {
+			return fmt.Errorf("%s %q is not supported; choose from %s", choice.flag, choice.value, strings.Join(choice.allowed, ", "))
+		}
+	}
+	switch {
+	case o.SkipLines < 0:
+		return fmt.Errorf("--skip-lines is %d, but cannot be negative", o.SkipLines)
+	case utf8.RuneCountInString(o.Delimiter) > 1 && !slices.Contains([]string{"::", "tab", `\t`, "space"}, o.Delimiter):
+		return fmt.Errorf("--delimiter %q is not supported; give one character, ::, tab or space", o.Delimiter)
+	}
+	return nil
+}
+
+// Only refuses every option that is set and is not among the given flags, such as
+// "--columns". What names the input. --format, --transpose and --missing always apply.
+func (o Options) Only(what string, flags ...string) error {
+	for _, option := range []struct {
+		flag string
+		set  bool
+	}{
+		{"--header", o.Header != ""},
+		{"--delimiter", o.Delimiter != ""},
+		{"--decimal", o.Decimal != ""},
+		{"--encoding", o.Encoding != ""},
+		{"--skip-lines", o.SkipLines != 0},
+		{"--columns", len(o.Columns) > 0},
+		{"--exclude", len(o.Exclude) > 0},
+		{"--row-names", o.RowNames != ""},
+		{"--row-field", o.RowField != ""},
+		{"--column-field", o.ColumnField != ""},
+		{"--value-field", o.ValueField != ""},
+	} {
+		if option.set && !slices.Contains(flags, option.flag) {
+			return fmt.Errorf("%s does not apply to %s; leave it out", option.flag, what)
+		}
+	}
+	return nil
+}
