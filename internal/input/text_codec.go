@@ -2,6 +2,8 @@ package input
 
 import (
 	"context"
+	"fmt"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/input/dense"
 	"github.com/bkifd/bkifd/internal/input/format"
@@ -11,28 +13,120 @@ import (
 )
 
 // planText decides how to read text: as a table, as triplets or as LIBSVM.
-func planText(_ context.Context, _ format.Opener, samples []format.Sample, opts format.Options) (*format.Plan, error) {
-	if sure, _ := libsvm.Recognize(samples[0]); opts.Format == format.LIBSVM || sure && opts.Format == "" {
-		return libsvm.Plan(), nil
+func planText(ctx context.Context, st format.Opener, samples []format.Sample, opts format.Options) (*format.Plan, error) {
+	var heads []*text.Head
+	known := map[string]*text.Head{}
+	for _, sample := range samples {
+		h, err := text.ReadHead(ctx, st, sample, opts)
+		if err != nil {
+			return nil, err
+		}
+		if known[h.URL] = h; !h.Blank() {
+			heads = append(heads, h)
+		}
 	}
-	d, err := text.ParseDelimited(samples)
+	if len(heads) == 0 {
+		return nil, fmt.Errorf("%s has no rows of data", samples[0].Object.URL)
+	}
+	plan, witness, err := planHeads(heads, opts)
+	if err != nil {
+		return nil, err
+	}
+	plan.Source = func(sample format.Sample) (source format.Source, err error) {
+		h := known[sample.Object.URL]
+		if h == nil {
+			if h, err = text.ReadHead(ctx, st, sample, opts); err != nil {
+				return source, err
+			}
+		}
+		if h.Blank() {
+			return h.Empty(), nil
+		}
+		if opts.Format == "" && opts.Delimiter == "" {
+			if err := admitText(h, witness, plan.Layout.Format); err != nil {
+				return source, err
+			}
+		}
+		return plan.Describe(h)
+	}
+	return &plan.Plan, nil
+}
+
+// planHeads also returns the file that shows the format.
+func planHeads(heads []*text.Head, opts format.Options) (plan *text.Plan, witness string, err error) {
+	// A LIBSVM file of bare labels looks like a table, so that is the last resort.
+	sure := slices.IndexFunc(heads, func(h *text.Head) bool {
+		sure, _ := libsvm.Recognize(h)
+		return sure
+	})
+	witness = heads[max(sure, 0)].URL
+	if opts.Format == format.LIBSVM || opts.Format == "" && opts.Delimiter == "" && sure >= 0 {
+		return libsvm.Plan(opts), witness, opts.Only("LIBSVM text", "--encoding", "--skip-lines")
+	}
+	plan, err = planDelimitedText(heads, opts)
+	return plan, witness, err
+}
+
+func planDelimitedText(heads []*text.Head, opts format.Options) (*text.Plan, error) {
+	flags := slices.Concat(opts.Columns, opts.Exclude, []string{opts.RowNames, opts.RowField, opts.ColumnField, opts.ValueField})
+	d, err := text.ParseDelimited(heads, opts, func(names []string) bool {
+		return triplets.IsHeader(names) || text.NamedByFlags(names, flags...)
+	})
 	if err != nil {
 		return nil, err
 	}
 	keyed := opts.Format == format.Triplets
-	if opts.Format == "" {
+	switch {
+	case opts.Format != "":
+	case opts.RowField != "" || opts.ColumnField != "" || opts.ValueField != "":
+		keyed = true
+	case len(opts.Columns) == 0 && len(opts.Exclude) == 0 && opts.RowNames == "":
 		if keyed, err = triplets.Recognize(d); err != nil {
 			return nil, err
 		}
 	}
+	shared := []string{"--header", "--delimiter", "--decimal", "--encoding", "--skip-lines"}
 	if keyed {
-		return triplets.Plan(d)
+		if err := opts.Only("triplets", append(shared, "--row-field", "--column-field", "--value-field")...); err != nil {
+			return nil, err
+		}
+		return triplets.Plan(d, opts)
 	}
-	return dense.Plan(d)
+	if err := opts.Only("a dense table", append(shared, "--columns", "--exclude", "--row-names")...); err != nil {
+		return nil, err
+	}
+	return dense.Plan(d, opts)
+}
+
+// admitText refuses LIBSVM among delimited text, and the reverse.
+func admitText(h *text.Head, witness, name string) error {
+	sure, possible := libsvm.Recognize(h)
+	got, want := "LIBSVM text", "delimited text"
+	if name == format.LIBSVM {
+		if sure || possible && !hasLabelLists(h) {
+			return nil
+		}
+		got, want = want, got
+	} else if !sure {
+		return nil
+	}
+	return fmt.Errorf("%s is %s, but %s is %s; all inputs of a job must have one format", h.URL, got, witness, want)
+}
+
+// hasLabelLists reports whether a file without pairs starts with a list of labels,
+// which is far more likely a comma-separated table.
+func hasLabelLists(h *text.Head) bool {
+	for line := range h.Lines() {
+		return line.Text[0] != '#' && slices.Contains(line.Text, ',')
+	}
+	return false
 }
 
 // decodeText appends to out the rows of a part of any text format.
 func decodeText(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
+	if part.Source.Text.Empty {
+		return nil
+	}
 	switch layout.Format {
 	case format.Triplets:
 		return triplets.Decode(ctx, st, layout, part, out)

@@ -1,4 +1,4 @@
-// Package dense reads tables of delimited text, one matrix row to a line.
+// Package dense reads tables of delimited text, one matrix row to a record.
 package dense
 
 import (
@@ -8,46 +8,61 @@ import (
 	"github.com/bkifd/bkifd/internal/input/text"
 )
 
-// Decode appends to out the rows whose lines start in part.
+// Decode appends to out the rows whose records start in part.
 func Decode(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
-	d := decoder{layout: layout, block: &out.Block, splitter: text.NewSplitter(layout.Separator)}
-	return text.Lines(ctx, st, layout, part, out, d.line)
+	r, err := text.NewRange(ctx, st, layout, part)
+	if err != nil {
+		return err
+	}
+	file := part.Source.Text
+	d := decoder{
+		file: file, taken: file.Taken(), named: layout.Names, out: out, separator: layout.Separator[0],
+		splitter: text.NewSplitter(layout.Separator), values: text.NewValues(layout), labels: text.Labels{Encoding: file.Encoding},
+	}
+	d.mark = d.values.BareMark()
+	d.bare = len(layout.Separator) == 1 && len(file.Take) == 1 && len(d.taken) == file.Fields
+	return r.Lines(ctx, out, d.line)
 }
 
 type decoder struct {
-	layout   format.Layout
-	block    *format.Block
+	file  format.TextFile
+	taken []int
+	named bool
+	out   *format.Output
+
 	splitter *text.Splitter
+	values   text.Values
+	labels   text.Labels
+
+	bare      bool // every field is taken, in order
+	separator byte
+	mark      int
 }
 
 func (d *decoder) line(line []byte) error {
-	if d.splitter.Blank(line) {
+	if d.bare && d.bareNumbers(line) {
+		d.out.Block.Rows++
 		return nil
 	}
-	if !d.bareNumbers(line) {
-		if err := d.anyFields(line); err != nil {
-			return err
-		}
+	fields, err := d.splitter.Record(line, d.file.Fields)
+	if fields == nil {
+		return err
 	}
-	d.block.Rows++
-	return nil
+	return d.anyFields(fields)
 }
 
 // bareNumbers takes, in one pass, a line that has nothing but numbers and
 // separators. It leaves the block as it was if the line has anything else.
 func (d *decoder) bareNumbers(line []byte) bool {
-	if len(d.layout.Skip) > 0 || len(d.layout.Separator) != 1 {
-		return false
-	}
-	values, separator := d.block.Dense, d.layout.Separator[0]
-	for left := d.layout.Width; left > 0; left-- {
-		value, n := text.ScanNumber(line)
+	values, separator, mark := d.out.Block.Dense, d.separator, d.mark
+	for left := len(d.taken); left > 0; left-- {
+		value, n := text.ScanDecimal(line, mark)
 		if n == 0 {
 			return false
 		}
 		values = append(values, value)
 		if n == len(line) && left == 1 {
-			d.block.Dense = values
+			d.out.Block.Dense = values
 			return true
 		}
 		if n == len(line) || line[n] != separator {
@@ -58,22 +73,34 @@ func (d *decoder) bareNumbers(line []byte) bool {
 	return false
 }
 
-func (d *decoder) anyFields(line []byte) error {
-	fields, err := d.splitter.SplitExactly(line, d.layout.Fields)
-	if err != nil {
-		return err
-	}
-	skip := d.layout.Skip
-	for i, field := range fields {
-		if len(skip) > 0 && skip[0] == i {
-			skip = skip[1:]
-			continue
+func (d *decoder) anyFields(fields [][]byte) error {
+	block, gaps := &d.out.Block, int64(0)
+	values := block.Dense
+	for _, field := range d.taken {
+		value, missing, err := d.values.Parse(fields[field])
+		if err != nil {
+			return text.InField(field, err)
 		}
-		value, ok := text.Number(field)
-		if !ok {
-			return text.InField(i, text.NotNumber(field))
+		if values = append(values, value); missing {
+			gaps++
 		}
-		d.block.Dense = append(d.block.Dense, value)
 	}
+	switch {
+	case gaps > 0 && d.values.Drops():
+		d.out.Counts.Add(format.DroppedRows, 1)
+		block.Dense = values[:len(block.Dense)]
+		return nil
+	case gaps > 0:
+		d.out.Counts.Add(format.ZeroedValues, gaps)
+	}
+	if d.named {
+		name, err := d.labels.Decode(fields[d.file.NameField])
+		if err != nil {
+			return text.InField(d.file.NameField, err)
+		}
+		block.AddName(name)
+	}
+	block.Dense = values
+	block.Rows++
 	return nil
 }

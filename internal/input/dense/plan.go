@@ -4,56 +4,54 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 	"github.com/bkifd/bkifd/internal/input/text"
 )
 
-// Plan reads the samples as a table: it finds the header and the numeric columns.
-func Plan(d *text.Delimited) (*format.Plan, error) {
-	body := survey(d)
-	d.SetHeader(body.isHeader)
-	plan := &format.Plan{Layout: d.Layout(format.Dense, "dense table"), Source: d.Source}
-	layout := &plan.Layout
-	if notice := body.headerNotice(d); notice != "" {
-		plan.Notices = append(plan.Notices, notice)
+// Plan reads the heads as a table: it finds the row names and the numeric columns.
+func Plan(d *text.Delimited, opts format.Options) (*text.Plan, error) {
+	c, err := choose(d, opts)
+	if err != nil {
+		return nil, err
 	}
-
-	var leftOut []string
-	isText := body.textColumns(d)
-	for field := range d.Fields {
-		name := strconv.Itoa(field)
-		if d.Header != nil && len(d.Header[field]) > 0 {
-			name = string(d.Header[field])
+	plan := &text.Plan{}
+	plan.Layout, plan.Notices = d.Layout(format.Dense, "dense table", c.fields), append(d.Notices, c.notices...)
+	for _, field := range c.fields {
+		name := label(d, field)
+		if err := format.CheckLabel([]byte(name)); err != nil {
+			return nil, fmt.Errorf("%s: the header, column %d: %w", d.URL, field+1, err)
 		}
-		switch {
-		case field == 0 && d.Header != nil && len(d.Header[0]) == 0:
-			layout.Skip = append(layout.Skip, field)
-			plan.Notices = append(plan.Notices, "left out the first column: it has no name, so it is taken to hold row names")
-		case isText[field]:
-			layout.Skip = append(layout.Skip, field)
-			leftOut = append(leftOut, text.Quote([]byte(name)))
-		default:
-			if err := format.CheckLabel([]byte(name)); err != nil {
-				return nil, fmt.Errorf("%s: the header, column %d: %w", layout.Header.URL, field+1, err)
-			}
-			plan.Columns = append(plan.Columns, name)
-		}
-	}
-	if len(plan.Columns) == 0 {
-		return nil, fmt.Errorf("%s has no numeric column; fields must be separated by commas, tabs or semicolons, not by spaces", d.URL)
-	}
-	if len(leftOut) > 0 {
-		plan.Notices = append(plan.Notices, "left out columns that hold text: "+list(leftOut))
+		plan.Columns = append(plan.Columns, name)
 	}
 	if renamed := makeUnique(plan.Columns); len(renamed) > 0 {
-		plan.Notices = append(plan.Notices, "renamed columns whose names repeat: "+list(renamed))
+		plan.Notices = append(plan.Notices, "renamed columns whose names repeat: "+text.List(renamed))
 	}
-	layout.Width = len(plan.Columns)
-	layout.Description += fmt.Sprintf("; %d numeric columns", layout.Width)
-	plan.MinRowBytes = int64(layout.Width + d.Fields)
+	width, wanted := len(c.fields), c.fields
+	plan.Layout.Shape, plan.Layout.Width, plan.Layout.Names = format.Table, width, c.names >= 0
+	plan.Layout.Description += fmt.Sprintf("; %d numeric columns", width)
+	plan.MinRowBytes = int64(width + 1)
+	if c.names >= 0 {
+		wanted = append(slices.Clone(wanted), c.names)
+	}
+	plan.Describe = func(h *text.Head) (format.Source, error) {
+		source, fields, err := d.Source(h, wanted, len(opts.Columns) == 0)
+		if err != nil {
+			return source, err
+		}
+		if source.Text.SetTaken(fields[:width]); c.names >= 0 {
+			source.Text.NameField = fields[width]
+		}
+		return source, nil
+	}
 	return plan, nil
+}
+
+func label(d *text.Delimited, field int) string {
+	if d.Header == nil || d.Header[field] == "" {
+		return strconv.Itoa(field)
+	}
+	return d.Header[field]
 }
 
 // makeUnique renames repeats as name.1, name.2, … and returns the new names.
@@ -71,16 +69,8 @@ func makeUnique(names []string) (renamed []string) {
 		}
 		if suffix[name] = n; repeated {
 			taken[names[i]] = true
-			renamed = append(renamed, strconv.Quote(names[i]))
+			renamed = append(renamed, names[i])
 		}
 	}
 	return renamed
-}
-
-func list(names []string) string {
-	const limit = 10
-	if len(names) > limit {
-		names = append(slices.Clone(names[:limit]), fmt.Sprintf("and %d more", len(names)-limit))
-	}
-	return strings.Join(names, ", ")
 }

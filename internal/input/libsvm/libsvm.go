@@ -13,21 +13,18 @@ import (
 )
 
 // Plan returns the plan of any LIBSVM job: its samples decide nothing.
-func Plan() *format.Plan {
-	return &format.Plan{
-		Layout:      format.Layout{Format: format.LIBSVM, Description: "LIBSVM; labels ignored"},
-		MinRowBytes: 2,
-		Source: func(sample format.Sample) (format.Source, error) {
-			return format.Source{Object: sample.Object, DataStart: text.Start(sample)}, nil
-		},
-	}
+func Plan(opts format.Options) *text.Plan {
+	plan := &text.Plan{Describe: func(h *text.Head) (format.Source, error) { return h.Source(), nil }}
+	plan.Layout = format.Layout{Format: format.LIBSVM, Shape: format.Rows, Description: "LIBSVM; labels ignored", Missing: opts.Missing}
+	plan.MinRowBytes = 2
+	return plan
 }
 
-// Recognize looks at a sample's first line that is more than a label or a
+// Recognize looks at a head's first line that is more than a label or a
 // comment. It is sure if that line starts as LIBSVM does. If there is no such
-// line the sample is possibly LIBSVM, though other formats look the same.
-func Recognize(sample format.Sample) (sure, possible bool) {
-	for line := range text.Content(sample) {
+// line the file is possibly LIBSVM, though other formats look the same.
+func Recognize(h *text.Head) (sure, possible bool) {
+	for line := range h.Lines() {
 		token, rest := cutToken(stripComment(line.Text))
 		if isLabel(token) {
 			token, _ = cutToken(rest)
@@ -37,7 +34,11 @@ func Recognize(sample format.Sample) (sure, possible bool) {
 		}
 		index, value, found := bytes.Cut(token, []byte{':'})
 		_, err := strconv.ParseInt(string(index), 10, 64)
-		sure = found && (err == nil || string(index) == "qid") && !bytes.ContainsAny(value, ":,;")
+		sure = found && (err == nil || string(index) == "qid") && !bytes.ContainsAny(value, ":,;|")
+		// A time of day, such as 12:30, is followed by plain fields.
+		for token, rest = cutToken(rest); len(token) > 0; token, rest = cutToken(rest) {
+			sure = sure && bytes.IndexByte(token, ':') >= 0
+		}
 		return sure, sure
 	}
 	return false, true
@@ -46,12 +47,27 @@ func Recognize(sample format.Sample) (sure, possible bool) {
 // Decode appends to out the rows whose lines start in part. A column's label is
 // its index in plain decimal.
 func Decode(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
-	return text.Lines(ctx, st, layout, part, out, func(line []byte) error { return decodeLine(line, out) })
+	r, err := text.NewRange(ctx, st, layout, part)
+	if err != nil {
+		return err
+	}
+	d := decoder{out: out, values: text.NewValues(layout)}
+	return r.Lines(ctx, out, d.line)
 }
 
-func decodeLine(line []byte, out *format.Output) error {
-	line = skipSpace(stripComment(line))
-	if len(line) == 0 {
+type decoder struct {
+	out    *format.Output
+	values text.Values
+}
+
+func (d *decoder) line(whole []byte) error {
+	line := stripComment(whole)
+	if len(line) < len(whole) {
+		if err := text.CheckComment(whole[len(line):]); err != nil {
+			return err
+		}
+	}
+	if line = skipSpace(line); len(line) == 0 || len(line) == 1 && line[0] == '\x1a' {
 		return nil
 	}
 	// A multilabel row with no label starts with its first pair.
@@ -65,18 +81,19 @@ func decodeLine(line []byte, out *format.Output) error {
 		_, line = cutToken(line)
 	}
 	for line = skipSpace(line); len(line) > 0; line = skipSpace(line) {
-		size, err := addPair(line, out)
+		size, err := d.addPair(line)
 		if err != nil {
 			return err
 		}
 		line = line[size:]
 	}
-	out.Block.EndSparseRow()
+	d.out.Block.EndSparseRow()
 	return nil
 }
 
 // addPair takes the index:value that line starts with, and returns its length.
-func addPair(line []byte, out *format.Output) (int, error) {
+func (d *decoder) addPair(line []byte) (int, error) {
+	out := d.out
 	var number uint64
 	i := 0
 	for ; i < len(line) && line[i]-'0' <= 9 && number <= format.MaxColumns; i++ {
@@ -88,7 +105,20 @@ func addPair(line []byte, out *format.Output) (int, error) {
 	value, n := text.ScanNumber(line[i+1:])
 	size := i + 1 + n
 	if n == 0 || size < len(line) && !isSpace(line[size]) {
-		return 0, badPair(line)
+		token, _ := cutToken(line)
+		// An index with nothing after it is a line cut short, not a missing value.
+		if size = len(token); size == i+1 {
+			return 0, badPair(line)
+		}
+		parsed, missing, err := d.values.Parse(token[i+1:])
+		if err != nil {
+			return 0, fmt.Errorf("index %d: %w", number, err)
+		}
+		if value = parsed; missing {
+			if d.values.CountMissing(&out.Counts); d.values.Drops() {
+				return size, nil
+			}
+		}
 	}
 	index := out.Labels.Known(number)
 	if index < 0 {
@@ -109,13 +139,10 @@ func addPair(line []byte, out *format.Output) (int, error) {
 func badPair(line []byte) error {
 	token, _ := cutToken(line)
 	index, value, found := bytes.Cut(token, []byte{':'})
-	if !found || len(index) == 0 || len(bytes.TrimLeft(index, "0123456789")) > 0 {
+	if !found || len(index) == 0 || len(value) == 0 || len(bytes.TrimLeft(index, "0123456789")) > 0 {
 		return fmt.Errorf("%s is not index:value with an index of 0 or more; correct it", text.Quote(token))
 	}
-	if n, err := strconv.Atoi(string(index)); err != nil || n > format.MaxColumns {
-		return fmt.Errorf("the index in %s is above the limit, %d; renumber the features", text.Quote(token), format.MaxColumns)
-	}
-	return fmt.Errorf("index %s: %w", index, text.NotNumber(value))
+	return fmt.Errorf("the index in %s is above the limit, %d; renumber the features", text.Quote(token), format.MaxColumns)
 }
 
 // isLabel accepts a number, or several joined by commas.

@@ -1,106 +1,204 @@
 package text
 
 import (
-	"bytes"
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/bkifd/bkifd/internal/input/format"
-	"github.com/bkifd/bkifd/internal/store"
 )
 
-// Delimited is the first samples of a job, read as lines of separated fields.
+// Delimited is the first heads of a job, read as records of separated fields.
 type Delimited struct {
 	Separator string
 	Fields    int
-	// URL names the first object, for messages.
-	URL    string
-	Tables []Table
+	// URL names the file that sets the order of the fields.
+	URL string
+	// Header holds the names of the fields, or is nil.
+	Header []string
+	// Rows are the rows of all heads that have their fields in that order.
+	Rows    []Record
+	Notices []string
 
-	// Header holds the names of the fields, once SetHeader has found some.
-	Header       [][]byte
-	headerObject *store.Object
-	isHeader     func(first [][]byte) bool
-	samples      []format.Sample
+	opts       format.Options
+	recognized func(names []string) bool
+	remark     string
+	reordered  bool // some header has another order
 }
 
-// ParseDelimited splits samples, none of them blank, as the first one suggests.
-func ParseDelimited(samples []format.Sample) (*Delimited, error) {
-	d := &Delimited{Separator: GuessSeparator(samples[0]), URL: samples[0].Object.URL, samples: samples}
-	for _, sample := range samples {
-		table, err := d.parse(sample, math.MaxInt)
+// ParseDelimited takes apart heads, none of them blank. A first record that
+// recognized accepts is a header, whatever is below it.
+func ParseDelimited(heads []*Head, opts format.Options, recognized func(names []string) bool) (*Delimited, error) {
+	d := &Delimited{opts: opts, recognized: recognized, remark: heads[0].Remark()}
+	for _, h := range heads {
+		var err error
+		if d.Separator, err = h.separator(opts); err != nil {
+			return nil, err
+		}
+		if d.Separator != "" {
+			break
+		}
+	}
+	if opts.Decimal == "," {
+		d.Separator = cmp.Or(d.Separator, ";")
+	}
+	d.Separator = cmp.Or(d.Separator, ",")
+	for _, h := range heads {
+		t, err := d.parse(h, math.MaxInt)
 		if err != nil {
 			return nil, err
 		}
-		d.Fields = len(table.Rows[0])
-		d.Tables = append(d.Tables, table)
+		d.add(t)
 	}
 	return d, nil
 }
 
-// parse splits a sample, which must have the shape of the job's first.
-func (d *Delimited) parse(sample format.Sample, limit int) (Table, error) {
-	table, err := ParseTable(sample, d.Separator, limit)
-	if d.Fields == 0 || len(table.Rows) == 0 || len(table.Rows[0]) == d.Fields {
-		return table, err
+func (d *Delimited) add(t *table) {
+	if d.URL == "" {
+		d.Notices = t.notices
 	}
-	if separator := GuessSeparator(sample); separator != d.Separator && len(table.Rows[0]) == 1 {
-		return table, fmt.Errorf("%s is not %s as %s is; all inputs of a job must have one format",
-			sample.Object.URL, SeparatorName(d.Separator), d.URL)
+	if d.URL == "" || d.Header == nil && t.header != nil && t.file.Fields == d.Fields {
+		d.URL, d.Fields, d.Header = t.head.URL, t.file.Fields, t.header
 	}
-	return table, fmt.Errorf("%s has %d columns, but %s has %d; all inputs of a job must have one format and the same columns",
-		sample.Object.URL, len(table.Rows[0]), d.URL, d.Fields)
-}
-
-// SetHeader takes the first of the tables' first lines that isHeader accepts as
-// the job's header. Any object may then start with that header, or with data.
-func (d *Delimited) SetHeader(isHeader func(first [][]byte) bool) {
-	d.isHeader = isHeader
-	for i, table := range d.Tables {
-		if isHeader(table.Rows[0]) {
-			object := d.samples[i].Object
-			d.Header, d.headerObject = table.Rows[0], &object
-			return
+	if t.header != nil && d.Header != nil && !slices.EqualFunc(t.header, d.Header, sameName) {
+		d.reordered = true
+		if fields := d.match(t.header); !slices.Contains(fields, -1) {
+			for _, row := range t.rows {
+				moved := Record{row.Line, make([][]byte, len(fields))}
+				for i, field := range fields {
+					moved.Fields[i] = row.Fields[field]
+				}
+				d.Rows = append(d.Rows, moved)
+			}
+		}
+		return
+	}
+	for _, row := range t.rows {
+		if len(row.Fields) >= d.Fields {
+			d.Rows = append(d.Rows, row)
 		}
 	}
+}
+
+// judge adds what the flags and the job's earlier files say to what one file shows.
+func (d *Delimited) judge(first Record, body []Record, fields int) verdict {
+	if d.opts.Header == "no" {
+		return isData
+	}
+	labels, names := Labels{}, make([]string, fields)
+	for i := range names {
+		name, _ := labels.Decode(first.Fields[i]) // without an encoding it cannot fail
+		names[i] = string(name)
+	}
+	if d.repeats(names) || d.recognized(names) {
+		return isHeader
+	}
+	v, later := judge(first, body, fields), d.URL != ""
+	switch {
+	case v == isUntold && later:
+		return isData
+	case v == isUntold && (len(body) == 0 || unnamed(names[0])):
+		return isHeader
+	case v == isUntold && Survey(body, fields)[fields-1].Words == 0:
+		return isHeader // nothing but missing values below it
+	case v == isUntold:
+		return isDoubtful
+	case v == isNumberedHeader && d.opts.Header == "yes":
+		return isHeader
+	case v == isDoubtful && later && (d.opts.Header == "yes" || slices.ContainsFunc(first.Fields, isWords) && d.Header != nil):
+		return isData // and a word in a numeric column is then an error
+	}
+	return v
+}
+
+func isWords(field []byte) bool { return Classify(field) == Words }
+
+// repeats reports whether names are the job's header again, in any order.
+func (d *Delimited) repeats(names []string) bool {
+	if d.Header == nil {
+		return false
+	}
+	var shared, worded int
+	for i, field := range d.match(names) {
+		if field >= 0 {
+			shared++
+			if isWords([]byte(d.Header[i])) {
+				worded++
+			}
+		}
+	}
+	return 2*worded > len(names) || shared == len(d.Header) && (worded > 0 || d.opts.Header == "yes" || slices.Equal(names, d.Header))
+}
+
+// headerByFlag reports whether --header yes makes a header of a line that looks
+// like data. Later files may go without, if the header cannot be taken for data.
+func (d *Delimited) headerByFlag() bool {
+	numbered := slices.ContainsFunc(d.Header, func(name string) bool { return isNumeric([]byte(name)) })
+	return d.opts.Header == "yes" && (d.URL == "" || numbered)
 }
 
 // Layout returns the part of a layout that all delimited formats share, with a
-// description that starts with what.
-func (d *Delimited) Layout(name, what string) format.Layout {
-	header := "header"
+// description that starts with what. The given fields hold the job's numbers.
+func (d *Delimited) Layout(name, what string, numeric []int) format.Layout {
+	layout := format.Layout{Format: name, Missing: d.opts.Missing}
+	layout.Separator = d.Separator
+	var seen marks
+	for _, field := range numeric {
+		seen.addColumn(d.Rows, field)
+	}
+	seen.settle(&layout.TextLayout, d.opts.Decimal)
+
+	layout.Description = what + d.remark + ", " + separatorName(d.Separator)
+	if layout.DecimalComma {
+		layout.Description += ", decimal commas"
+	}
 	if d.Header == nil {
-		header = "no header"
+		layout.Description += ", no header"
+	} else {
+		layout.Description += ", header"
 	}
-	return format.Layout{
-		Format: name, Description: fmt.Sprintf("%s, %s, %s", what, SeparatorName(d.Separator), header),
-		TextLayout: format.TextLayout{Separator: d.Separator, Fields: d.Fields, Header: d.headerObject},
-	}
+	return layout
 }
 
-// Source finds where an object's data starts. SetHeader must have been called.
-func (d *Delimited) Source(sample format.Sample) (format.Source, error) {
-	source := format.Source{Object: sample.Object, DataStart: Start(sample)}
-	table, err := d.parse(sample, 1)
-	if err != nil || len(table.Rows) == 0 {
-		return source, err
+// Source describes any file of the job. Of the job's fields, it must have those in
+// wanted, which are returned as the file numbers them. With strict, it may have
+// no other columns than the job's.
+func (d *Delimited) Source(h *Head, wanted []int, strict bool) (format.Source, []int, error) {
+	// The first file is judged as it was at first, with nothing known.
+	job, limit := d, 2*probeRecords
+	if h.URL == d.URL {
+		job, limit = &Delimited{Separator: d.Separator, opts: d.opts, recognized: d.recognized}, math.MaxInt
 	}
-	first := table.Rows[0]
-	switch {
-	case slices.EqualFunc(first, d.Header, bytes.Equal):
-		source.DataStart = table.First.End
-	case !d.isHeader(first):
-	case d.Header == nil:
-		return source, fmt.Errorf("%s has a header, but %s has none; give the first file the header too", sample.Object.URL, d.URL)
-	default:
-		i := 0
-		for bytes.Equal(first[i], d.Header[i]) {
-			i++
+	t, err := job.parse(h, limit)
+	if err != nil {
+		return format.Source{}, nil, err
+	}
+	if t.length == 1 && d.Fields > 1 {
+		if own, err := h.separator(d.opts); err == nil && own != "" && own != d.Separator {
+			return format.Source{}, nil, fmt.Errorf("%s is %s, but %s is %s; all inputs of a job must have one format",
+				h.URL, separatorName(own), d.URL, separatorName(d.Separator))
 		}
-		return source, fmt.Errorf("%s: line %d: the header has %s in column %d, but that of %s has %s; "+
-			"all inputs of a job must have the same columns in the same order",
-			sample.Object.URL, table.First.Number, Quote(first[i]), i+1, d.headerObject.URL, Quote(d.Header[i]))
 	}
-	return source, nil
+	if t.header != nil {
+		wanted, err = d.placeByName(t, wanted, strict)
+	} else {
+		err = d.checkBare(t)
+		t.file.Fields = d.Fields
+	}
+	return h.source(t.file), wanted, err
+}
+
+// checkBare checks a file that has no header against the job.
+func (d *Delimited) checkBare(t *table) error {
+	switch {
+	case len(t.rows) == 0:
+		return nil
+	case t.file.Fields > d.Fields || t.length < d.Fields:
+		return fmt.Errorf("%s has %d columns, but %s has %d; all inputs of a job must have one format and the same columns",
+			t.head.URL, t.file.Fields, d.URL, d.Fields)
+	case d.reordered:
+		return fmt.Errorf("%s has no header, and the other files differ in the order of their columns; give it a header", t.head.URL)
+	}
+	return nil
 }

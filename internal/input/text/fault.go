@@ -5,10 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/bkifd/bkifd/internal/input/format"
-	"github.com/bkifd/bkifd/internal/store"
+)
+
+var (
+	errOddLength = errors.New("the UTF-16 text ends in the middle of a character; the file is cut off, so copy it again")
+	errBinary    = errors.New("the file has NUL bytes, so it is binary data or not in the encoding it was read in; " +
+		"save it as UTF-8 text, or pass --encoding")
 )
 
 // Fault is bad input whose line is known only by its offset. Lines are counted
@@ -24,7 +28,7 @@ func (f *Fault) Error() string { return f.cause.Error() }
 // InField blames the field of a line with the given index.
 func InField(index int, cause error) error { return &Fault{field: index + 1, cause: cause} }
 
-// At blames the line that starts at offset.
+// At blames the record that starts at offset.
 func At(offset int64, cause error) error {
 	fault, ok := errors.AsType[*Fault](cause)
 	if !ok {
@@ -34,44 +38,79 @@ func At(offset int64, cause error) error {
 	return fault
 }
 
-func (f *Fault) locate(ctx context.Context, st format.Opener, layout format.Layout, obj store.Object) error {
-	var newlines newlineCounter
-	if f.offset > 0 {
-		err := format.ReadRange(ctx, st, obj, 0, f.offset, func(r io.Reader) error {
-			_, err := io.Copy(&newlines, r)
-			return err
-		})
-		if err != nil {
-			return fmt.Errorf("%s: the line at byte %d: %w (and counting lines failed: %w)", obj.URL, f.offset, f.cause, err)
+// locate reads the file again from its start. That gives the fault's line, and
+// shows up a fault that only comes of starting inside a quoted field.
+func (r *Range) locate(ctx context.Context, f *Fault) error {
+	source, s := r.part.Source, r.newScanner(r.Start)
+	if r.First() {
+		s.cut = endless
+	}
+	line, last := source.Text.Lines+1, false
+	err := s.scan(ctx, r.st, source.Text.Start, f.offset, false, func(chunk []byte, offset int64) error {
+		before := chunk[:min(int64(len(chunk)), max(f.offset-offset, 0))]
+		line += bytes.Count(before, []byte{'\n'}) + bytes.Count(before, []byte{maskedNewline})
+		if len(before) == len(chunk) {
+			return nil
 		}
+		last = s.unfinished
+		return ErrStop
+	})
+	if earlier, ok := errors.AsType[*Fault](err); ok {
+		f = earlier
+	} else if errors.Is(err, format.ErrUnsplittable) {
+		return err
+	} else if err != nil {
+		return fmt.Errorf("%s: the line at byte %d: %w (and counting lines failed: %w)", source.Object.URL, f.offset, f.cause, err)
 	}
-	place := fmt.Sprintf("line %d", newlines+1)
+	place := fmt.Sprintf("line %d", line)
 	if f.field > 0 {
-		place += fmt.Sprintf(", column %d%s", f.field, fieldName(ctx, st, layout, f.field-1))
+		place += fmt.Sprintf(", column %d%s", f.field, r.fieldName(ctx, f.field-1))
 	}
-	return fmt.Errorf("%s: %s: %w", obj.URL, place, f.cause)
+	return fmt.Errorf("%s: %s: %w%s", source.Object.URL, place, f.cause, r.hint(f, last))
 }
 
-type newlineCounter int64
-
-func (c *newlineCounter) Write(p []byte) (int, error) {
-	*c += newlineCounter(bytes.Count(p, []byte{'\n'}))
-	return len(p), nil
+// hint adds what the fault's position suggests.
+func (r *Range) hint(f *Fault, unfinished bool) string {
+	switch {
+	case unfinished:
+		return " (the file ends in this line, with no line ending, so it may be cut off)"
+	case !errors.Is(f.cause, errNotNumber) || r.layout.Format == format.LIBSVM:
+		return ""
+	case f.offset == r.part.Source.Text.Start:
+		return " (if the line is a header, pass --header yes; if a title is above it, --skip-lines)"
+	case r.layout.Format == format.Dense:
+		return ", or leave the column out with --exclude"
+	}
+	return ""
 }
 
-// fieldName returns ` ("name")` from the job's header. It is empty if there is
+// fieldName returns ` ("name")` from the file's header. It is empty if there is
 // none to be had: the column's number still places the fault.
-func fieldName(ctx context.Context, st format.Opener, layout format.Layout, index int) string {
-	if layout.Header == nil {
+func (r *Range) fieldName(ctx context.Context, index int) (name string) {
+	file := r.part.Source.Text
+	if file.HeaderBytes == 0 {
 		return ""
 	}
-	sample, err := ReadSample(ctx, st, *layout.Header, 4<<10)
+	err := r.newScanner(endless).scan(ctx, r.st, file.Start-file.HeaderBytes, file.Start, false, func(chunk []byte, _ int64) error {
+		line, _ := CutLine(chunk)
+		fields, err := NewSplitter(r.layout.Separator).Split(line)
+		if err != nil {
+			return err
+		}
+		if len(fields) < file.Fields {
+			index-- // R has no name for its row names
+		}
+		if labels := (Labels{Encoding: file.Encoding}); index >= 0 && index < len(fields) {
+			label, err := labels.Decode(fields[index])
+			if err != nil {
+				return err
+			}
+			name = " (" + Quote(label) + ")"
+		}
+		return ErrStop
+	})
 	if err != nil {
 		return ""
 	}
-	table, err := ParseTable(sample, layout.Separator, 1)
-	if err != nil || len(table.Rows) == 0 || index >= len(table.Rows[0]) {
-		return ""
-	}
-	return " (" + Quote(table.Rows[0][index]) + ")"
+	return name
 }

@@ -5,18 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 )
 
 // MaxFields bounds the fields of a line.
 const MaxFields = 1 << 22
 
-// DoubleColon is the separator of MovieLens .dat files. It knows no quoting.
-const DoubleColon = "::"
+const (
+	// DoubleColon is the separator of MovieLens .dat files. It knows no quoting.
+	DoubleColon = "::"
+	// Spaces is the separator that stands for any run of spaces and tabs.
+	Spaces = " "
+
+	// blanks includes the Ctrl-Z with which DOS ends a file.
+	blanks = " \t\r\x1a"
+)
 
 var (
-	errOpenQuote  = errors.New("a quoted field does not end on its line; newlines inside quotes are not supported, so remove them")
 	errAfterQuote = errors.New(`text follows a closing quote; write a quote inside a quoted field as ""`)
 	errManyFields = fmt.Errorf("the line has more fields than the limit, %d; use LIBSVM or .npy for so wide a matrix", MaxFields)
+	errLateCR     = errors.New("a bare CR ends a line here, but not at the start of the file; save it with one kind of line ending")
 )
 
 // Splitter cuts lines into fields, reusing its memory.
@@ -29,78 +37,150 @@ type Splitter struct {
 // NewSplitter returns a splitter for DoubleColon or a separator of one byte.
 func NewSplitter(separator string) *Splitter { return &Splitter{separator: []byte(separator)} }
 
-// Blank reports whether line holds only spaces. Tabs count as spaces unless
-// they separate fields, for then they are a row of missing values.
-func (s *Splitter) Blank(line []byte) bool {
+// Record returns the count fields of line, or nil if it is blank or a comment.
+func (s *Splitter) Record(line []byte, count int) ([][]byte, error) {
+	if len(line) == 0 {
+		return nil, nil
+	}
+	if line[0] == '#' && s.comment(line, count) {
+		return nil, CheckComment(line)
+	}
+	fields, err := s.Split(line)
+	switch used := usedFields(fields); {
+	case err != nil:
+		return nil, err
+	case used <= 1 && s.blank(line):
+		return nil, nil
+	case len(fields) < count || used > count:
+		return nil, fmt.Errorf("the line has %d fields, but the table has %d; look for a line cut short or a separator "+
+			"outside quotes, or pass --delimiter, or --skip-lines for a title", len(fields), count)
+	}
+	return fields[:count], nil
+}
+
+// CheckComment refuses a comment that may hide the lines after it.
+func CheckComment(comment []byte) error {
+	if bytes.IndexByte(bytes.TrimRight(comment, blanks), '\r') >= 0 {
+		return errLateCR
+	}
+	return nil
+}
+
+// blank reports whether line holds only blanks and separators.
+func (s *Splitter) blank(line []byte) bool {
 	for _, c := range line {
-		if c != ' ' && c != '\r' && (c != '\t' || s.separator[0] == '\t') {
+		if c != s.separator[0] && c != ' ' && c != '\t' && c != '\r' && c != '\x1a' {
 			return false
 		}
 	}
 	return true
 }
 
-// Split returns the fields of line, without their quotes. They are valid until
-// the next call.
+// plainComment reports whether a line is a comment whatever the table's shape.
+func plainComment(line []byte) bool {
+	return line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#')
+}
+
+// comment tells a line that starts with # from a row that starts with #N/A or #fff.
+func (s *Splitter) comment(line []byte, count int) bool {
+	if plainComment(line) {
+		return true
+	}
+	fields, err := s.Split(line)
+	row := err == nil && len(fields) >= count && usedFields(fields) <= count && (hasDigit(line) || isMissing(fields[0]))
+	return !row && bytes.IndexByte(line, maskedNewline) < 0
+}
+
+// usedFields returns the number of fields up to the last that is not empty.
+func usedFields(fields [][]byte) int {
+	n := len(fields)
+	for n > 0 && len(fields[n-1]) == 0 {
+		n--
+	}
+	return n
+}
+
+// isPadding reports whether c is a blank that may surround a field.
+func isPadding(c, separator byte) bool { return c == ' ' || c == '\t' && separator != '\t' }
+
+func (s *Splitter) trimLeft(b []byte) []byte {
+	for len(b) > 0 && isPadding(b[0], s.separator[0]) {
+		b = b[1:]
+	}
+	return b
+}
+
+func (s *Splitter) trimRight(b []byte) []byte {
+	for n := len(b); n > 0 && (b[n-1] == '\r' || isPadding(b[n-1], s.separator[0])); n-- {
+		b = b[:n-1]
+	}
+	return b
+}
+
+// Split returns the fields of line, without their quotes or the blanks around
+// them. They are valid until the next call.
 func (s *Splitter) Split(line []byte) ([][]byte, error) {
 	s.fields, s.unquoted = s.fields[:0], s.unquoted[:0]
-	for len(s.fields) < MaxFields {
+	for line = s.trimRight(line); len(s.fields) < MaxFields; line = line[len(s.separator):] {
 		var field []byte
-		if len(line) > 0 && line[0] == '"' && len(s.separator) == 1 {
+		if line = s.trimLeft(line); len(line) > 0 && line[0] == '"' && len(s.separator) == 1 {
 			var err error
 			if field, line, err = s.unquote(line[1:]); err != nil {
 				return nil, InField(len(s.fields), err)
 			}
-		} else if i := bytes.Index(line, s.separator); i >= 0 {
-			field, line = line[:i], line[i:]
 		} else {
-			field, line = line, nil
+			end := s.fieldEnd(line)
+			field, line = s.trimRight(line[:end]), line[end:]
 		}
-		s.fields = append(s.fields, field)
-		if len(line) == 0 {
+		if s.fields = append(s.fields, field); len(line) == 0 {
 			return s.fields, nil
 		}
-		line = line[len(s.separator):]
 	}
 	return nil, errManyFields
 }
 
-// SplitExactly is Split for a line that must have count fields.
-func (s *Splitter) SplitExactly(line []byte, count int) ([][]byte, error) {
-	fields, err := s.Split(line)
-	if err == nil && len(fields) != count {
-		return nil, wrongCount(len(fields), count)
+func (s *Splitter) fieldEnd(line []byte) int {
+	separator := s.separator[0]
+	for i, c := range line {
+		if c == separator && (len(s.separator) == 1 || i+1 < len(line) && line[i+1] == c) || c == '\t' && separator == ' ' {
+			return i
+		}
 	}
-	return fields, err
-}
-
-func wrongCount(got, want int) error {
-	return fmt.Errorf("the line has %d fields, but the first has %d; look for a line cut short, a title or comment, "+
-		"a decimal comma or a separator outside quotes", got, want)
+	return len(line)
 }
 
 // unquote reads a quoted field from just after its opening quote.
 func (s *Splitter) unquote(line []byte) (field, rest []byte, err error) {
 	s.unquoted = slices.Grow(s.unquoted, len(line))
 	start := len(s.unquoted)
-	for {
-		i := bytes.IndexByte(line, '"')
-		if i < 0 {
-			return nil, nil, errOpenQuote
+	for i := 0; i < len(line); i++ {
+		c := line[i]
+		switch {
+		case c == maskedNewline:
+			c = '\n'
+		case c == '\r' && i+1 < len(line) && line[i+1] == maskedNewline:
+			continue
+		case c == '"' && i+1 < len(line) && line[i+1] == '"':
+			i++
+		case c == '"':
+			if rest = line[i+1:]; s.separator[0] != ' ' {
+				rest = s.trimLeft(rest)
+			}
+			if len(rest) > 0 && s.fieldEnd(rest[:1]) != 0 {
+				return nil, nil, errAfterQuote
+			}
+			return s.unquoted[start:], rest, nil
 		}
-		s.unquoted, line = append(s.unquoted, line[:i]...), line[i+1:]
-		if len(line) == 0 || line[0] == s.separator[0] {
-			return s.unquoted[start:], line, nil
-		}
-		if line[0] != '"' {
-			return nil, nil, errAfterQuote
-		}
-		s.unquoted, line = append(s.unquoted, '"'), line[1:]
+		s.unquoted = append(s.unquoted, c)
 	}
+	return nil, nil, errOpenQuote
 }
 
-// SeparatorName describes a separator, as in "comma-separated".
-func SeparatorName(separator string) string {
-	names := map[string]string{",": "comma", ";": "semicolon", "\t": "tab", DoubleColon: `"::"`}
-	return names[separator] + "-separated"
+// separatorName describes a separator, as in "comma-separated".
+func separatorName(separator string) string {
+	name, ok := map[string]string{",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", Spaces: "space"}[separator]
+	if !ok {
+		name = strconv.Quote(separator)
+	}
+	return name + "-separated"
 }

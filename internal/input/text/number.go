@@ -3,15 +3,15 @@ package text
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"math/bits"
-	"regexp"
-	"slices"
 	"strconv"
-	"strings"
 	"unsafe"
+
+	"github.com/bkifd/bkifd/internal/input/format"
 )
+
+// NoMark is a decimal mark that no byte matches.
+const NoMark = -1
 
 // exactPowers are the powers of ten that a float64 holds exactly.
 var exactPowers = [...]float64{
@@ -38,12 +38,15 @@ func DigitsValue(word uint64, n int) uint64 {
 }
 
 // ScanNumber parses the decimal number that b starts with, correctly rounded,
-// and returns its length: 0 if there is none or if it overflows.
-func ScanNumber(b []byte) (value float64, n int) {
+// and returns its length: 0 if there is none or if it is beyond the limit.
+func ScanNumber(b []byte) (value float64, n int) { return ScanDecimal(b, '.') }
+
+// ScanDecimal is ScanNumber for any decimal mark. With NoMark it stops at either.
+func ScanDecimal(b []byte, mark int) (value float64, n int) {
 	i := skipSign(b, 0)
 	mantissa, end := scanDigits(b, i, 0)
 	digits, exponent := end-i, 0
-	if i = end; i < len(b) && b[i] == '.' {
+	if i = end; i < len(b) && int(b[i]) == mark {
 		mantissa, end = scanDigits(b, i+1, mantissa)
 		exponent = i + 1 - end
 		digits -= exponent
@@ -59,7 +62,7 @@ func ScanNumber(b []byte) (value float64, n int) {
 		case end == start:
 			return 0, 0
 		case end-start > 4:
-			return parseLong(b[:end])
+			return parseLong(b[:end], mark)
 		case b[i+1] == '-':
 			exponent -= int(power)
 		default:
@@ -68,7 +71,7 @@ func ScanNumber(b []byte) (value float64, n int) {
 		i = end
 	}
 	if digits > 19 || mantissa > 1<<53 || exponent < -22 || exponent > 22 {
-		return parseLong(b[:i])
+		return parseLong(b[:i], mark)
 	}
 	// Both operands are exact, so the one rounding is the right one.
 	value = float64(int64(mantissa))
@@ -98,77 +101,30 @@ func scanDigits(b []byte, i int, n uint64) (uint64, int) {
 	return n, i
 }
 
-func parseLong(b []byte) (float64, int) {
+func parseLong(b []byte, mark int) (float64, int) {
+	if mark == ',' {
+		var scratch [64]byte
+		pointed := append(scratch[:0], b...)
+		if i := bytes.IndexByte(pointed, ','); i >= 0 {
+			pointed[i] = '.'
+		}
+		return parseFloat(pointed)
+	}
+	return parseFloat(b)
+}
+
+func parseFloat(b []byte) (float64, int) {
 	// ParseFloat keeps no reference to its argument, and a copy would allocate.
 	value, err := strconv.ParseFloat(unsafe.String(&b[0], len(b)), 64)
-	if err != nil {
+	if err != nil || !format.Usable(value) {
 		return 0, 0
 	}
 	return value, len(b)
 }
 
-// Number parses a field that is one finite number, with any spaces around it.
+// Number parses a field that is one usable number, with any spaces around it.
 func Number(field []byte) (float64, bool) {
 	field = bytes.TrimSpace(field)
 	value, n := ScanNumber(field)
 	return value, n > 0 && n == len(field)
-}
-
-// Kind is what a field holds.
-type Kind int
-
-// The kinds of field. Only Numeric can be read as a value, but only Words is
-// evidence that a column is not meant to hold numbers.
-const (
-	Numeric Kind = iota
-	Missing
-	NonFinite
-	Localized
-	Words
-)
-
-var (
-	missingWords = []string{"", "na", "n/a", "#n/a", "<na>", "null", "none", "?", "."}
-	localized    = regexp.MustCompile(`^[-+]?[0-9.]*(,[0-9]+)+(\.[0-9]+)?([eE][-+]?[0-9]+)?$`)
-	nonFinite    = regexp.MustCompile(`^[-+]?(nan|inf|infinity|[0-9]+\.?[0-9]*(e[-+]?[0-9]+)?)$`)
-)
-
-// Classify says what field holds. It is for detection and errors, not for speed.
-func Classify(field []byte) Kind {
-	if _, ok := Number(field); ok {
-		return Numeric
-	}
-	word := strings.ToLower(string(bytes.TrimSpace(field)))
-	switch {
-	case slices.Contains(missingWords, word):
-		return Missing
-	case nonFinite.MatchString(word):
-		return NonFinite
-	case localized.MatchString(word):
-		return Localized
-	}
-	return Words
-}
-
-// NotNumber explains why Number refused field.
-func NotNumber(field []byte) error {
-	switch Classify(field) {
-	case Missing:
-		return fmt.Errorf("missing value %s; missing values are not supported, so fill them in or remove their rows", Quote(field))
-	case NonFinite:
-		return fmt.Errorf("%s is not a finite number; replace it or remove its row", Quote(field))
-	case Localized:
-		return fmt.Errorf("%s has a decimal comma or a thousands separator; write numbers like 1234.5", Quote(field))
-	default:
-		return errors.New(Quote(field) + " is not a number; correct it or remove its row")
-	}
-}
-
-// Quote shows some input in a message, cut short if it is long.
-func Quote(b []byte) string {
-	const limit = 60
-	if len(b) > limit {
-		return strconv.Quote(string(b[:limit])) + "…"
-	}
-	return strconv.Quote(string(b))
 }

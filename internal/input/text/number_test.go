@@ -12,7 +12,7 @@ import (
 func checkNumber(t *testing.T, field string) {
 	t.Helper()
 	want, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
-	valid := err == nil && !strings.ContainsAny(field, "xX_nN")
+	valid := err == nil && math.Abs(want) <= 1e130 && !strings.ContainsAny(field, "xX_nN")
 	got, ok := Number([]byte(field))
 	if ok != valid || ok && math.Float64bits(got) != math.Float64bits(want) {
 		t.Fatalf("Number(%q) = %v, %v; want %v, %v", field, got, ok, want, valid)

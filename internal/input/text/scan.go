@@ -1,5 +1,6 @@
-// Package text holds what the text formats share: reading byte ranges as whole
-// lines, splitting fields, parsing numbers, and placing errors.
+// Package text holds what the text formats share: decoding the start of a file,
+// finding its separator and header, reading byte ranges as whole records,
+// splitting fields, parsing numbers, and placing errors.
 package text
 
 import (
@@ -8,14 +9,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"sync"
 
+	"golang.org/x/text/transform"
+
 	"github.com/bkifd/bkifd/internal/input/format"
-	"github.com/bkifd/bkifd/internal/store"
+	"github.com/bkifd/bkifd/internal/input/stream"
 )
 
 const (
-	// MaxLineBytes bounds a line, with its newline.
+	// MaxLineBytes bounds a record, with its newlines.
 	MaxLineBytes = 64 << 20
 	// Slack is the spare capacity after a chunk, so that a parser may load
 	// whole words without minding the end.
@@ -23,64 +27,172 @@ const (
 
 	// chunkBytes is small enough that a chunk is parsed from the cache.
 	chunkBytes = 256 << 10
-	// Requests past the end of a part start small and double up to a limit.
-	firstOverrun, lastOverrun = 32 << 10, 4 << 20
+	// overrun is how far past its end a range first asks, to finish its last row.
+	overrun = 32 << 10
+	// endless is the end of a range that runs to the end of its file.
+	endless = math.MaxInt64
 )
 
 // ErrStop ends a scan early and without error.
 var ErrStop = errors.New("stop scanning")
 
-// ErrLongLine is a line over MaxLineBytes.
-var ErrLongLine = fmt.Errorf("the line is longer than the limit, %d MiB; lines must end in LF or CRLF", MaxLineBytes>>20)
+// ErrLongLine is a record over MaxLineBytes.
+var ErrLongLine = fmt.Errorf("the line is longer than the limit, %d MiB; look for a quote that is never closed", MaxLineBytes>>20)
 
 var chunkPool = sync.Pool{New: func() any { return new([chunkBytes + Slack]byte) }}
 
-// Chunks gives visit the lines of an object in order, from the first that starts
-// in part, until visit returns an error or the object ends. A chunk is whole
-// lines, each ending in a newline, and starts at the given offset of the object.
-// A Fault from visit comes back with its place filled in.
-func Chunks(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, visit func(chunk []byte, offset int64) error) error {
+// scanner reads a source from some offset on, as chunks of whole records.
+type scanner struct {
+	source format.Source
+	masker masker
+	// cut is where the next range starts. The first line from there on must start a record.
+	cut int64
+
+	buf    []byte // read but not yet consumed
+	offset int64  // of buf[0]
+	body   io.Reader
+	stream *stream.Reader // beneath body, if the source is streamed
+	ended  bool
+	// unfinished means that the file's last line has no ending.
+	unfinished bool
+}
+
+// scan visits the records from start, or with midLine from the first line that
+// starts there or later. It expects to be stopped at about end.
+func (s *scanner) scan(ctx context.Context, st format.Opener, start, end int64, midLine bool, visit func([]byte, int64) error) error {
 	pooled, _ := chunkPool.Get().(*[chunkBytes + Slack]byte)
 	defer chunkPool.Put(pooled)
-	s := scanner{st: st, object: part.Source.Object, end: part.End, buf: pooled[:0], overrun: firstOverrun}
-	s.offset, s.requested = part.Start, part.Start
-
-	err := s.run(ctx, part.Start > part.Source.DataStart, visit)
+	if s.buf, s.offset = pooled[:0], start; midLine {
+		s.offset-- // to see whether a line starts just at start
+	}
+	body, err := s.open(ctx, st, end)
+	if err != nil {
+		return err
+	}
+	if midLine {
+		err = s.skipLine(ctx)
+	}
+	if err == nil {
+		err = s.run(ctx, visit)
+	}
 	if errors.Is(err, ErrStop) {
 		err = nil
 	}
-	if s.body != nil {
-		err = format.Finish(s.body, err)
-	}
-	if fault, ok := errors.AsType[*Fault](err); ok {
-		return fault.locate(ctx, st, layout, part.Source.Object)
-	}
-	return err
+	return format.Finish(body, err)
 }
 
-// Lines gives visit each line that starts in part, without its line ending, and
-// flushes out as blocks fill. An error from visit is placed at its line.
-func Lines(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output, visit func(line []byte) error) error {
-	flushed := part.Start
-	return Chunks(ctx, st, layout, part, func(chunk []byte, offset int64) error {
-		for len(chunk) > 0 && offset < part.End {
-			line, size := CutLine(chunk)
-			if err := visit(line); err != nil {
-				return At(offset, err)
-			}
-			chunk, offset = chunk[size:], offset+int64(size)
-			if offset-flushed >= format.BlockBytes {
-				flushed = offset
-				if err := out.Flush(offset); err != nil {
-					return err
-				}
+func (s *scanner) open(ctx context.Context, st format.Opener, end int64) (closer io.Closer, err error) {
+	if obj := s.source.Object; !streamed(s.source) {
+		body := stream.Range(ctx, st, obj, s.offset, min(end, obj.Size)-s.offset+overrun)
+		s.body = body
+		return body, nil
+	}
+	if s.stream, err = stream.Open(ctx, st, s.source); err != nil {
+		return nil, err
+	}
+	s.body = s.stream
+	if decoder := wideDecoder(s.source.Text.Encoding); decoder != nil {
+		s.body = transform.NewReader(s.stream, decoder)
+	}
+	if _, err := io.CopyN(io.Discard, s.body, s.offset); err != nil {
+		return nil, format.Finish(s.stream, fmt.Errorf("%s: passing over the header: %w", s.source.Object.URL, err))
+	}
+	return s.stream, nil
+}
+
+func (s *scanner) run(ctx context.Context, visit func([]byte, int64) error) error {
+	for searched := 0; ; { // buf[:searched] has no newline
+		if i := bytes.LastIndexByte(s.buf[searched:], '\n'); i >= 0 {
+			if err := s.deliver(s.buf[:searched+i+1], visit); err != nil {
+				return err
 			}
 		}
-		if offset >= part.End {
+		if s.ended && len(s.buf) > 0 {
+			return At(s.offset, errOpenQuote)
+		}
+		if s.ended {
+			return nil
+		}
+		searched = max(len(s.buf)-1, 0) // a last CR may yet turn out to be one
+		if err := s.fill(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// deliver visits and consumes the whole records among some lines.
+func (s *scanner) deliver(lines []byte, visit func([]byte, int64) error) error {
+	from := int64(s.masker.next)
+	size, fault := s.masker.mask(lines)
+	// The next range starts after the first newline from cut-1 on, so that one must end a record.
+	if at := max(s.cut-1-s.offset, 0); at < int64(len(lines)) && s.cut < s.source.Object.Size {
+		rest := lines[max(at, from):]
+		if i := bytes.IndexAny(rest, "\x00\n"); i >= 0 && rest[i] == maskedNewline && len(s.masker.separator) == 1 {
+			return format.ErrUnsplittable
+		}
+		s.cut = endless
+	}
+	if size > 0 {
+		if err := visit(lines[:size], s.offset); err != nil {
+			return err
+		}
+		s.consume(size)
+		s.masker.shift(size)
+	}
+	if fault != nil {
+		return At(s.offset, fault)
+	}
+	return nil
+}
+
+// skipLine moves past the first newline, or returns ErrStop if the next range
+// starts at that same line.
+func (s *scanner) skipLine(ctx context.Context) error {
+	for found := false; !found; {
+		if err := s.fill(ctx); err != nil {
+			return err
+		}
+		i := bytes.IndexByte(s.buf, '\n')
+		if found = i >= 0; found {
+			s.consume(i + 1)
+		} else {
+			s.consume(max(len(s.buf)-1, 0))
+		}
+		if s.offset >= s.cut || s.ended && !found {
 			return ErrStop
 		}
-		return nil
-	})
+	}
+	return nil
+}
+
+func (s *scanner) consume(n int) {
+	s.buf = s.buf[:copy(s.buf, s.buf[n:])]
+	s.offset += int64(n)
+}
+
+// fill reads more, first growing a buffer that one record has filled.
+func (s *scanner) fill(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	held := len(s.buf)
+	if held >= MaxLineBytes {
+		return At(s.offset, ErrLongLine)
+	}
+	if held == cap(s.buf)-Slack {
+		s.buf = append(make([]byte, 0, min(2*held, MaxLineBytes)+Slack), s.buf...)
+	}
+	n, err := s.body.Read(s.buf[held:min(cap(s.buf)-Slack, held+chunkBytes)])
+	if s.buf, s.ended = s.buf[:held+n], errors.Is(err, io.EOF); err != nil && !s.ended {
+		return err
+	}
+	if s.source.Text.BareCR {
+		mendReturns(s.buf[max(held-1, 0):])
+	}
+	if n := len(s.buf); s.ended && n > 0 && s.buf[n-1] != '\n' && s.masker.next < n {
+		s.buf, s.unfinished = append(s.buf, '\n'), s.buf[n-1] != '\r'
+	}
+	return nil
 }
 
 // CutLine returns the first line of b without its ending, and its size with it.
@@ -93,111 +205,4 @@ func CutLine(b []byte) (line []byte, size int) {
 		line = line[:n-1]
 	}
 	return line, size
-}
-
-// scanner buffers an object from some offset on, through bounded requests.
-type scanner struct {
-	st     format.Opener
-	object store.Object
-	end    int64 // of the part
-
-	buf       []byte // read but not yet consumed
-	offset    int64  // of buf[0]
-	body      io.ReadCloser
-	requested int64 // where body ends
-	overrun   int64
-}
-
-func (s *scanner) run(ctx context.Context, midLine bool, visit func([]byte, int64) error) error {
-	if midLine {
-		if err := s.skipLine(ctx); err != nil {
-			return err
-		}
-	}
-	searched := 0 // buf[:searched] has no newline
-	for {
-		if s.offset+int64(len(s.buf)) >= s.object.Size {
-			if len(s.buf) == 0 {
-				return nil
-			}
-			if s.buf[len(s.buf)-1] != '\n' {
-				s.buf = append(s.buf, '\n')
-			}
-			return visit(s.buf, s.offset)
-		}
-		if i := bytes.LastIndexByte(s.buf[searched:], '\n'); i >= 0 {
-			if err := visit(s.buf[:searched+i+1], s.offset); err != nil {
-				return err
-			}
-			s.consume(searched + i + 1)
-		}
-		searched = len(s.buf)
-		if err := s.fill(ctx); err != nil {
-			return err
-		}
-	}
-}
-
-// skipLine moves to the first line that starts in the part, or returns ErrStop.
-// It steps back a byte, to see whether a line starts just where the part does.
-func (s *scanner) skipLine(ctx context.Context) error {
-	s.offset--
-	s.requested--
-	for found := false; !found; {
-		if err := s.fill(ctx); err != nil {
-			return err
-		}
-		i := bytes.IndexByte(s.buf, '\n')
-		if found = i >= 0; !found {
-			i = len(s.buf) - 1
-		}
-		s.consume(i + 1)
-		if s.offset >= min(s.end, s.object.Size) {
-			return ErrStop
-		}
-	}
-	return nil
-}
-
-func (s *scanner) consume(n int) {
-	s.buf = s.buf[:copy(s.buf, s.buf[n:])]
-	s.offset += int64(n)
-}
-
-// fill reads more of the object, first growing a buffer that one line has filled.
-func (s *scanner) fill(ctx context.Context) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	held := len(s.buf)
-	if held >= MaxLineBytes {
-		return At(s.offset, ErrLongLine)
-	}
-	if held == cap(s.buf)-Slack {
-		s.buf = append(make([]byte, 0, min(2*held, MaxLineBytes)+Slack), s.buf...)
-	}
-	position := s.offset + int64(held)
-	if position == s.requested {
-		if err := s.request(ctx); err != nil {
-			return err
-		}
-	}
-	s.buf = s.buf[:held+int(min(int64(cap(s.buf)-Slack-held), chunkBytes, s.requested-position))]
-	return format.Fill(s.body, s.object, s.buf[held:])
-}
-
-func (s *scanner) request(ctx context.Context) error {
-	if body := s.body; body != nil {
-		s.body = nil
-		if err := body.Close(); err != nil {
-			return err
-		}
-	}
-	end := min(max(s.requested, s.end)+s.overrun, s.object.Size)
-	body, err := s.st.Open(ctx, s.object, s.requested, end-s.requested)
-	if err != nil {
-		return err
-	}
-	s.body, s.requested, s.overrun = body, end, min(2*s.overrun, lastOverrun)
-	return nil
 }

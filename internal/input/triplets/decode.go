@@ -13,18 +13,24 @@ import (
 // MaxRun bounds the consecutive lines with one row ID, which are held at once.
 const MaxRun = 1 << 24
 
-var errEmptyID = errors.New("the ID is empty; fill it in or remove the line")
+var errEmptyID = errors.New("the ID is empty; fill it in, or pass --missing drop")
 
 // Decode appends to out one row for each run of consecutive lines with one row
 // ID. A run belongs to the part in which the line before it starts, not counting
 // blank lines; an object's first run belongs to its first part. So a reader
 // skips the run that it starts in, and needs nothing from before its part.
 func Decode(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
-	d := decoder{
-		layout: layout, out: out, splitter: text.NewSplitter(layout.Separator), shape: newShape(layout),
-		end: part.End, flushed: part.Start, skipping: part.Start > part.Source.DataStart,
+	r, err := text.NewRange(ctx, st, layout, part)
+	if err != nil {
+		return err
 	}
-	if err := text.Chunks(ctx, st, layout, part, d.chunk); err != nil {
+	file := part.Source.Text
+	d := decoder{
+		lines: r, out: out, count: file.Fields, fields: file.Taken(), skipping: !r.First(),
+		splitter: text.NewSplitter(layout.Separator), values: text.NewValues(layout), labels: text.Labels{Encoding: file.Encoding},
+	}
+	d.shape = newShape(layout.Separator, file, d.values.BareMark())
+	if err := r.Chunks(ctx, d.chunk); err != nil {
 		return err
 	}
 	d.endRun()
@@ -32,12 +38,15 @@ func Decode(ctx context.Context, st format.Opener, layout format.Layout, part fo
 }
 
 type decoder struct {
-	layout   format.Layout
-	out      *format.Output
+	lines  *text.Range
+	out    *format.Output
+	count  int   // of the fields of a line
+	fields []int // by role
+
 	splitter *text.Splitter
+	values   text.Values
+	labels   text.Labels
 	shape    shape
-	end      int64 // of the part
-	flushed  int64 // where the block began
 
 	id       []byte // of the current run; empty between runs
 	runStart int    // where its entries begin in the block
@@ -73,19 +82,24 @@ func (d *decoder) chunk(chunk []byte, offset int64) error {
 
 // line takes a line of any form.
 func (d *decoder) line(line []byte, offset int64) error {
-	if d.skipping && offset >= d.end && (len(d.id) == 0 || d.previous >= d.end) {
+	if d.skipping && offset >= d.lines.End && (len(d.id) == 0 || d.previous >= d.lines.End) {
 		return text.ErrStop // no run can follow a line of this part
 	}
-	if d.splitter.Blank(line) {
-		return nil
-	}
-	fields, err := d.splitter.SplitExactly(line, d.layout.Fields)
+	fields, err := d.splitter.Record(line, d.count)
 	if err != nil {
 		return text.At(offset, err)
 	}
-	id := fields[d.layout.RowField]
-	if len(id) == 0 {
-		return text.At(offset, text.InField(d.layout.RowField, errEmptyID))
+	if fields == nil {
+		return nil
+	}
+	for _, field := range d.fields[:valueRole] {
+		if len(fields[field]) == 0 {
+			return d.lacksID(field, offset)
+		}
+	}
+	id, err := d.labels.Decode(fields[d.fields[rowRole]])
+	if err != nil {
+		return text.At(offset, text.InField(d.fields[rowRole], err))
 	}
 	if !bytes.Equal(id, d.id) {
 		if err := d.startRun(id, offset); err != nil {
@@ -102,19 +116,27 @@ func (d *decoder) line(line []byte, offset int64) error {
 	return d.checkRun()
 }
 
+// lacksID refuses or drops a line. It is in no run, so the part that it starts in counts it.
+func (d *decoder) lacksID(field int, offset int64) error {
+	if !d.values.Drops() {
+		return text.At(offset, text.InField(field, errEmptyID))
+	}
+	if offset < d.lines.End {
+		d.values.CountMissing(&d.out.Counts)
+	}
+	return nil
+}
+
 func (d *decoder) startRun(id []byte, offset int64) error {
 	if len(d.id) > 0 {
 		d.endRun()
 		d.skipping = false
-		if d.previous >= d.end {
+		if d.previous >= d.lines.End {
 			return text.ErrStop
 		}
 	}
-	if offset-d.flushed >= format.BlockBytes {
-		d.flushed = offset
-		if err := d.out.Flush(offset); err != nil {
-			return err
-		}
+	if err := d.lines.FlushFull(d.out, offset); err != nil {
+		return err
 	}
 	d.id, d.runStart = append(d.id, id...), len(d.out.Block.Index)
 	if !d.skipping {
@@ -124,24 +146,32 @@ func (d *decoder) startRun(id []byte, offset int64) error {
 }
 
 func (d *decoder) endRun() {
-	if len(d.id) > 0 && !d.skipping {
+	if len(d.id) > 0 && len(d.out.Block.Index) > d.runStart {
 		d.out.Block.EndKeyedRow(d.id)
 	}
 	d.id = d.id[:0]
 }
 
 func (d *decoder) add(fields [][]byte) error {
-	label, field := fields[d.layout.ColumnField], fields[d.layout.ValueField]
-	if len(label) == 0 {
-		return text.InField(d.layout.ColumnField, errEmptyID)
+	value := 1.0
+	if len(d.fields) > valueRole {
+		parsed, missing, err := d.values.Parse(fields[d.fields[valueRole]])
+		if err != nil {
+			return text.InField(d.fields[valueRole], err)
+		}
+		if value = parsed; missing {
+			if d.values.CountMissing(&d.out.Counts); d.values.Drops() {
+				return nil
+			}
+		}
 	}
-	value, ok := text.Number(field)
-	if !ok {
-		return text.InField(d.layout.ValueField, text.NotNumber(field))
+	label, err := d.labels.Decode(fields[d.fields[columnRole]])
+	if err != nil {
+		return text.InField(d.fields[columnRole], err)
 	}
 	index, err := d.out.Labels.Index(label)
 	if err != nil {
-		return text.InField(d.layout.ColumnField, err)
+		return text.InField(d.fields[columnRole], err)
 	}
 	block := &d.out.Block
 	block.Index, block.Value = append(block.Index, index), append(block.Value, value)

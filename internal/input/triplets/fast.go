@@ -1,7 +1,7 @@
 package triplets
 
 import (
-	"bytes"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 	"github.com/bkifd/bkifd/internal/input/text"
@@ -13,6 +13,7 @@ import (
 type shape struct {
 	usable  bool
 	stamped bool // there is a fourth field
+	mark    int  // the decimal mark
 
 	separator           string
 	sepWord, sepMask    uint64
@@ -20,14 +21,15 @@ type shape struct {
 	prefixLen           int       // 0 if there is no prefix to match
 }
 
-func newShape(layout format.Layout) shape {
+func newShape(separator string, file format.TextFile, mark int) shape {
 	s := shape{
-		usable:    layout.RowField == 0 && layout.ColumnField == 1 && layout.ValueField == 2 && layout.Fields <= 4,
-		stamped:   layout.Fields == 4,
-		separator: layout.Separator,
+		usable:    slices.Equal(file.Take, []format.Span{{End: 3}}) && file.Fields <= 4,
+		stamped:   file.Fields == 4,
+		mark:      mark,
+		separator: separator,
 	}
 	var padded [8]byte
-	s.sepMask = lowBytes(copy(padded[:], layout.Separator))
+	s.sepMask = lowBytes(copy(padded[:], separator))
 	s.sepWord = text.Word(padded[:], 0)
 	return s
 }
@@ -38,8 +40,7 @@ func lowBytes(n int) uint64 { return 1<<uint(8*max(n, 0)) - 1 }
 func (s *shape) setID(id []byte) {
 	var padded [16]byte
 	n := len(id) + len(s.separator)
-	// An ID that had to be quoted would mean something else if it stood bare.
-	if !s.usable || n > len(padded) || id[0] == '"' || bytes.IndexByte(id, s.separator[0]) >= 0 {
+	if !s.usable || n > len(padded) || !s.plain(id) {
 		s.prefixLen = 0
 		return
 	}
@@ -47,6 +48,17 @@ func (s *shape) setID(id []byte) {
 	s.prefix = [2]uint64{text.Word(padded[:], 0), text.Word(padded[:], 8)}
 	s.prefixMasks = [2]uint64{lowBytes(n), lowBytes(n - 8)}
 	s.prefixLen = n
+}
+
+// plain reports whether an ID reads the same if it stands bare in a line: it needs
+// no quotes and no decoding, and starts no comment.
+func (s *shape) plain(id []byte) bool {
+	for _, c := range id {
+		if c <= '#' || c > '~' || c == s.separator[0] {
+			return false
+		}
+	}
+	return true
 }
 
 // integerID returns the row ID of the line at chunk[i:], if it is a short integer.
@@ -65,6 +77,7 @@ func (s *shape) integerID(chunk []byte, i int) []byte {
 func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, last int) {
 	b, sepLen := chunk[:cap(chunk)], len(s.separator)
 	indices, values := out.Block.Index, out.Block.Value
+	markToZero := uint64(byte(s.mark)^'0') << 8
 	for next < len(chunk) {
 		if (text.Word(b, next)&s.prefixMasks[0]^s.prefix[0])|(text.Word(b, next+8)&s.prefixMasks[1]^s.prefix[1]) != 0 {
 			break
@@ -83,12 +96,12 @@ func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, las
 		i += digits + sepLen
 
 		var value float64
-		if word = text.Word(b, i); text.CountDigits(word^('.'^'0')<<8) == 3 && byte(word>>8) == '.' {
+		if word = text.Word(b, i); text.CountDigits(word^markToZero) == 3 && int(byte(word>>8)) == s.mark {
 			value = tenths[word&15*10+word>>16&15]
 			i += 3
 		} else {
 			var n int
-			if value, n = text.ScanNumber(chunk[i:]); n == 0 {
+			if value, n = text.ScanDecimal(chunk[i:], s.mark); n == 0 {
 				break
 			}
 			i += n
@@ -101,6 +114,8 @@ func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, las
 			i += sepLen
 			if digits = text.CountDigits(text.Word(b, i)); digits == 8 {
 				digits += text.CountDigits(text.Word(b, i+8))
+			} else if digits == 0 {
+				break
 			}
 			i += digits
 		}

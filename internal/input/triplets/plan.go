@@ -2,13 +2,19 @@
 package triplets
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 	"github.com/bkifd/bkifd/internal/input/text"
+)
+
+// The roles of a triplet's fields.
+const (
+	rowRole = iota
+	columnRole
+	valueRole
 )
 
 // roleNames are the header names of the row, column and value fields, as
@@ -19,12 +25,16 @@ var roleNames = [3][]string{
 	{"rating", "bookrating", "value", "val", "score", "stars", "count", "plays", "playcount", "weight"},
 }
 
-func normalize(name []byte) string {
-	return strings.NewReplacer("_", "", "-", "", " ", "", ".", "").Replace(strings.ToLower(string(name)))
-}
+var (
+	roleFlags   = [3]string{"--row-field", "--column-field", "--value-field"}
+	timeNames   = []string{"timestamp", "time", "ts", "date", "datetime"}
+	punctuation = strings.NewReplacer("_", "", "-", "", " ", "", ".", "")
+)
+
+func normalize(name string) string { return punctuation.Replace(strings.ToLower(name)) }
 
 // roles returns the field that a header names for each role, or -1.
-func roles(header [][]byte) [3]int {
+func roles(header []string) [3]int {
 	fields := [3]int{-1, -1, -1}
 	for i, field := range header {
 		name := normalize(field)
@@ -39,44 +49,87 @@ func roles(header [][]byte) [3]int {
 	return fields
 }
 
-// namedRoles returns the fields of the first header that names all three roles.
-func namedRoles(d *text.Delimited) ([3]int, bool) {
-	for _, table := range d.Tables {
-		if fields := roles(table.Rows[0]); min(fields[0], fields[1], fields[2]) >= 0 {
-			return fields, true
-		}
-	}
-	return [3]int{0, 1, 2}, false
+// IsHeader reports whether a record names a row ID and a column ID.
+func IsHeader(names []string) bool {
+	fields := roles(names)
+	return fields[rowRole] >= 0 && fields[columnRole] >= 0
 }
 
-// Plan reads the samples as triplets: by the header's names if it has known
-// ones, and otherwise from the first three fields.
-func Plan(d *text.Delimited) (*format.Plan, error) {
-	if d.Fields < 3 {
-		return nil, fmt.Errorf("%s has %d columns, but triplets need 3: row, column and value, "+
-			`separated by commas, tabs, semicolons or "::"`, d.URL, d.Fields)
+// place returns the row, column and, unless there is none, value field: those that
+// the flags name, then those that the header names, then the first that are left.
+func place(d *text.Delimited, opts format.Options) ([]int, error) {
+	flags, fields := []string{opts.RowField, opts.ColumnField, opts.ValueField}, []int{-1, -1, -1}
+	if opts.ValueField == "none" {
+		flags, fields = flags[:valueRole], fields[:valueRole]
 	}
-	fields, _ := namedRoles(d)
-	d.SetHeader(func(first [][]byte) bool {
-		// A line with a numeric ID is data, even if its value is a typo.
-		return text.Classify(first[fields[2]]) == text.Words && !startsWithDigit(first[fields[2]]) &&
-			text.Classify(first[fields[0]]) != text.Numeric && text.Classify(first[fields[1]]) != text.Numeric
-	})
-
-	layout := d.Layout(format.Triplets, "rating triplets")
-	layout.RowField, layout.ColumnField, layout.ValueField = fields[0], fields[1], fields[2]
-	name := func(field int) string {
-		if d.Header == nil || format.CheckLabel(d.Header[field]) != nil {
-			return fmt.Sprintf("field %d", field+1)
+	for role, name := range flags {
+		if name == "" {
+			continue
 		}
-		return string(d.Header[field])
+		field, err := d.Find(roleFlags[role], name)
+		if err != nil {
+			return nil, err
+		}
+		if other := slices.Index(fields, field); other >= 0 {
+			return nil, fmt.Errorf("%s and %s name the same field of %s; give each its own", roleFlags[other], roleFlags[role], d.URL)
+		}
+		fields[role] = field
 	}
-	layout.Description += fmt.Sprintf("; row=%s column=%s value=%s", name(fields[0]), name(fields[1]), name(fields[2]))
-	return &format.Plan{Layout: layout, MinRowBytes: int64(d.Fields) + 3, Source: d.Source}, nil
+	named := roles(d.Header)
+	for role := range fields {
+		if fields[role] < 0 && !slices.Contains(fields, named[role]) {
+			fields[role] = named[role]
+		}
+	}
+	spare := spareFields(d, fields)
+	for role := range fields {
+		switch {
+		case fields[role] >= 0:
+		case len(spare) > 0:
+			fields[role], spare = spare[0], spare[1:]
+		case role == valueRole:
+			return fields[:valueRole], nil
+		default:
+			return nil, fmt.Errorf("%s has too few columns: triplets need a row, a column and perhaps a value; "+
+				"pass --delimiter if its fields were not split right", d.URL)
+		}
+	}
+	return fields, nil
 }
 
-func startsWithDigit(field []byte) bool { return len(field) > 0 && field[0]-'0' <= 9 }
+// spareFields lists the fields without a role, but for row names and times.
+func spareFields(d *text.Delimited, used []int) (spare []int) {
+	for field := d.IndexFields(); field < d.Fields; field++ {
+		if !slices.Contains(used, field) && (d.Header == nil || !slices.Contains(timeNames, normalize(d.Header[field]))) {
+			spare = append(spare, field)
+		}
+	}
+	return spare
+}
 
-func isInteger(field []byte) bool {
-	return len(field) > 0 && len(bytes.TrimLeft(field, "0123456789")) == 0
+// Plan reads the heads as triplets, or as pairs that each count as 1.
+func Plan(d *text.Delimited, opts format.Options) (*text.Plan, error) {
+	fields, err := place(d, opts)
+	if err != nil {
+		return nil, err
+	}
+	names := []string{valueRole: "1"}
+	for role, field := range fields {
+		if names[role] = fmt.Sprintf("field %d", field+1); d.Header != nil && format.CheckLabel([]byte(d.Header[field])) == nil {
+			names[role] = d.Header[field]
+		}
+	}
+	plan := &text.Plan{}
+	plan.Layout, plan.Notices = d.Layout(format.Triplets, "rating triplets", fields[valueRole:]), d.Notices
+	plan.Layout.Shape, plan.MinRowBytes = format.Cells, 4
+	plan.Layout.Description += fmt.Sprintf("; row=%s column=%s value=%s", names[rowRole], names[columnRole], names[valueRole])
+	if len(fields) == valueRole && opts.ValueField == "" {
+		plan.Notices = append(plan.Notices, "no field holds a value, so each pair counts as 1")
+	}
+	plan.Describe = func(h *text.Head) (format.Source, error) {
+		source, placed, err := d.Source(h, fields, false)
+		source.Text.SetTaken(placed)
+		return source, err
+	}
+	return plan, nil
 }

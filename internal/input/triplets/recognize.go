@@ -2,6 +2,7 @@ package triplets
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/bkifd/bkifd/internal/input/text"
@@ -13,22 +14,21 @@ const longSample = 20
 // Recognize reports whether delimited text is triplets and not a dense table. If
 // it could well be either, that is an error.
 func Recognize(d *text.Delimited) (bool, error) {
-	if d.Fields < 3 {
+	index := d.IndexFields()
+	width, header := d.Fields-index, d.Header[index:]
+	if width < 2 {
 		return false, nil
 	}
-	if _, named := namedRoles(d); named || d.Separator == text.DoubleColon {
+	if fields := roles(header); d.Separator == text.DoubleColon ||
+		IsHeader(header) && (fields[valueRole] >= 0 || len(spareFields(d, nil)) == 2) {
 		return true, nil
 	}
-	var rows [][][]byte
-	var header [][]byte
-	for _, table := range d.Tables {
-		if first := table.Rows[0]; text.Classify(first[2]) == text.Words {
-			header, table.Rows = first, table.Rows[1:]
-		}
-		rows = append(rows, table.Rows...)
+	rows := make([][][]byte, len(d.Rows))
+	for i, row := range d.Rows {
+		rows[i] = row.Fields[index:d.Fields]
 	}
-	stamped := d.Fields == 4 && len(rows) > 0 && every(rows, func(row [][]byte) bool {
-		return isInteger(row[0]) && isInteger(row[1]) && isTimestamp(row[3])
+	stamped := width == 4 && len(rows) > 0 && every(rows, func(row [][]byte) bool {
+		return text.IsInteger(row[0]) && text.IsInteger(row[1]) && isTimestamp(row[3])
 	})
 	if stamped && header == nil && d.Separator == "\t" {
 		return true, nil
@@ -40,27 +40,23 @@ func Recognize(d *text.Delimited) (bool, error) {
 		reason = "its header seems to name two IDs"
 	case stamped:
 		reason = "its lines look like two IDs, a value and a timestamp"
-	case d.Fields <= 4 && repeatingIDs(rows, header != nil):
+	case width <= 4 && repeatingIDs(rows, header != nil):
 		reason = "its first two columns look like IDs"
 	default:
 		return false, nil
 	}
 	return false, fmt.Errorf("%s could be triplets (row, column, value) or a dense table of %d columns: %s; "+
-		"say which with --format triplets or --format dense", d.URL, d.Fields, reason)
+		"say which with --format triplets or --format dense", d.URL, width, reason)
 }
 
-func namesTwoIDs(header [][]byte) bool {
-	if fields := roles(header); fields[0] >= 0 && fields[1] >= 0 {
-		return true
-	}
-	isID := func(name []byte) bool { return strings.HasSuffix(normalize(name), "id") }
-	return len(header) <= 4 && isID(header[0]) && isID(header[1])
+func namesTwoIDs(header []string) bool {
+	isID := func(name string) bool { return strings.HasSuffix(normalize(name), "id") }
+	return IsHeader(header) || len(header) <= 4 && isID(header[0]) && isID(header[1])
 }
 
 // isTimestamp accepts Unix times since 1973, in seconds or milliseconds.
 func isTimestamp(field []byte) bool {
-	n := len(field)
-	return isInteger(field) && (n == 9 || n == 10 || n == 12 || n == 13)
+	return text.IsInteger(field) && slices.Contains([]int{9, 10, 12, 13}, len(field))
 }
 
 // repeatingIDs reports whether the first two fields look like the coordinates of
@@ -69,18 +65,20 @@ func isTimestamp(field []byte) bool {
 func repeatingIDs(rows [][][]byte, headed bool) bool {
 	worded := 0
 	for field := range 2 {
-		if every(rows, func(row [][]byte) bool { return isInteger(row[field]) }) {
+		if every(rows, func(row [][]byte) bool { return text.IsInteger(row[field]) }) {
 			continue
 		}
 		// IDs such as ISBNs mix words with integers, but never have fractions.
-		if !every(rows, func(row [][]byte) bool { return isInteger(row[field]) || text.Classify(row[field]) != text.Numeric }) ||
+		if !every(rows, func(row [][]byte) bool {
+			return text.IsInteger(row[field]) || text.Classify(row[field]) != text.Numeric
+		}) ||
 			every(rows, func(row [][]byte) bool { return text.Classify(row[field]) != text.Words }) {
 			return false
 		}
 		worded++
 	}
-	if worded == 2 && len(rows[0]) == 3 {
-		return true // as a table it would have one column
+	if worded == 2 && len(rows[0]) <= 3 {
+		return true // as a table it would have one column at most
 	}
 	if len(rows) < longSample || headed && worded < 2 {
 		return false

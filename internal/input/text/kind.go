@@ -1,0 +1,113 @@
+package text
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Kind is what a field holds.
+type Kind int
+
+// The kinds of field. Only Words is evidence that a column is not meant to hold
+// numbers.
+const (
+	// Numeric is a number in some notation.
+	Numeric Kind = iota
+	Missing
+	NonFinite
+	Words
+)
+
+var (
+	missingWords = bytes.Split([]byte(`,na,nan,-nan,n/a,#n/a,<na>,null,none,\N,?,.`), []byte(","))
+	nonFinite    = regexp.MustCompile(`(?i)^[-+]?(inf|infinity|[0-9]*[.,]?[0-9]+\.?(e[-+]?[0-9]+)?)$`)
+	errNotNumber = errors.New("is not a number; correct it or remove its row")
+)
+
+func isMissing(field []byte) bool {
+	return len(field) <= 4 && slices.ContainsFunc(missingWords, func(word []byte) bool { return bytes.EqualFold(field, word) })
+}
+
+// Classify says what field holds. It is for detection and errors, not for speed.
+func Classify(field []byte) Kind {
+	field = bytes.TrimSpace(field)
+	if _, ok := Number(field); ok {
+		return Numeric
+	}
+	if isMissing(field) {
+		return Missing
+	}
+	if first := field[0] | 0x20; first >= 'a' && first <= 'z' && first != 'i' {
+		return Words
+	}
+	if point, comma := readings(field); point || comma {
+		return Numeric
+	}
+	if nonFinite.Match(field) {
+		return NonFinite
+	}
+	return Words
+}
+
+// IsInteger reports whether field is digits alone.
+func IsInteger(field []byte) bool {
+	_, end := scanDigits(field, 0, 0)
+	return end > 0 && end == len(field)
+}
+
+func isNumeric(field []byte) bool { return Classify(field) == Numeric }
+
+func hasDigit(b []byte) bool { return bytes.ContainsAny(b, "0123456789") }
+
+// Census counts the kinds of field in one column.
+type Census struct{ Numbers, Words, Empty, Rows int }
+
+// Survey counts what the first count fields of rows hold.
+func Survey(rows []Record, count int) []Census {
+	columns := make([]Census, count)
+	for _, row := range rows {
+		for i, field := range row.Fields[:count] {
+			column := &columns[i]
+			column.Rows++
+			switch kind := Classify(field); {
+			case len(field) == 0:
+				column.Empty++
+			case kind == Words:
+				column.Words++
+			case kind != Missing:
+				column.Numbers++
+			}
+		}
+	}
+	return columns
+}
+
+// Text reports whether a column is meant to hold text. In any other, a word is a typo.
+func (c Census) Text() bool { return c.Words > c.Numbers }
+
+// Quote shows some input in a message, cut short if it is long.
+func Quote(b []byte) string {
+	const limit = 60
+	if len(b) > limit {
+		return strconv.Quote(string(b[:limit])) + "…"
+	}
+	return strconv.Quote(string(b))
+}
+
+// List shows the first few of some names in a message.
+func List(names []string) string {
+	const limit = 10
+	var shown []string
+	for _, name := range names[:min(len(names), limit)] {
+		shown = append(shown, Quote([]byte(name)))
+	}
+	if len(names) > limit {
+		shown = append(shown, fmt.Sprintf("and %d more", len(names)-limit))
+	}
+	return strings.Join(shown, ", ")
+}
