@@ -67,7 +67,11 @@ type planner struct {
 // user has named it.
 func newPlanner(ctx context.Context, st format.Opener, samples []format.Sample, opts Options) (p *planner, err error) {
 	p = &planner{reason: "--format is " + opts.Format}
-	if opts.Format != "" {
+	if (opts.Format == format.Triplets || opts.Format == format.Dense) && parquet.Recognize(samples[0]) {
+		// These two also choose how to read Parquet.
+		p.reason = samples[0].Object.URL + " is a Parquet file"
+		p.codec, err = codecNamed(format.Parquet)
+	} else if opts.Format != "" {
 		p.codec, err = codecNamed(opts.Format)
 	} else if p.codec, err = codecOf(samples[0]); err == nil {
 		p.reason = fmt.Sprintf("%s is %s", samples[0].Object.URL, p.codec.what)

@@ -26,12 +26,17 @@ func settleLongDouble(descr string, data []byte) string {
 		return descr
 	}
 	x87, ieee := true, true
+	var lowBits, highBits uint64
 	for ; len(data) >= 16; data = data[16:] {
 		// The last 6 bytes of an x87 item are padding, and may hold anything.
 		mantissa, exponent := le.Uint64(data), le.Uint16(data[8:])&0x7fff
 		x87 = x87 && (exponent == 0 && mantissa == 0 || mantissa>>63 == 1 && plausible(exponent))
 		high := le.Uint64(data[8:]) << 1
 		ieee = ieee && (high|mantissa == 0 || plausible(uint16(high>>49)))
+		lowBits, highBits = lowBits|mantissa, highBits|high
+	}
+	if ieee && lowBits == 0 && highBits != 0 {
+		x87 = false // round numbers, not zeros whose padding happens to look like them
 	}
 	if x87 == ieee {
 		return descr
