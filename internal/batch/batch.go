@@ -3,6 +3,8 @@ package batch
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/bkifd/bkifd/internal/linalg"
 )
 
@@ -16,8 +18,9 @@ type Batch struct {
 
 	// Mean + MeanLow is the column mean, to twice the precision of a float64.
 	Mean, MeanLow []float64
-	// Energy is the squared Frobenius norm after centring.
-	Energy float64
+	// Squares holds each column's squared length after centring, and Energy their sum.
+	Squares []float64
+	Energy  float64
 	// Unit is the power of two by which an Operator's matrix must be multiplied
 	// to give the centred batch.
 	Unit float64
@@ -34,13 +37,13 @@ func (b *Batch) Entries() int { return len(b.values) }
 // Prepare measures the batch, centres it on its own mean if asked to, and
 // scales it so that its fourth powers fit a float32. Call it once.
 func (b *Batch) Prepare(center bool) {
-	b.Mean, b.MeanLow = make([]float64, b.Cols), make([]float64, b.Cols)
+	b.Mean, b.MeanLow, b.Squares = make([]float64, b.Cols), make([]float64, b.Cols), make([]float64, b.Cols)
 	if b.sparse {
 		b.prepareSparse(center)
 	} else {
 		b.prepareDense(center)
 	}
-	b.Unit = 1
+	b.Energy, b.Unit = floats.Sum(b.Squares), 1
 	if b.Energy > 0 && (b.Energy < 0x1p-10 || b.Energy > 0x1p40) {
 		_, exponent := math.Frexp(math.Sqrt(b.Energy))
 		b.Unit = math.Ldexp(1, exponent)
@@ -71,7 +74,7 @@ func (b *Batch) prepareDense(center bool) {
 		clear(origin)
 		clear(offset)
 	}
-	squares := make([]float64, b.Cols)
+	squares := b.Squares
 	for i := range b.Rows {
 		row := b.denseRow(i)
 		for j, value := range row {
@@ -79,9 +82,6 @@ func (b *Batch) prepareDense(center bool) {
 			row[j] = value
 			squares[j] += value * value
 		}
-	}
-	for _, square := range squares {
-		b.Energy += square
 	}
 }
 
@@ -126,7 +126,7 @@ func (b *Batch) prepareSparse(center bool) {
 		if center {
 			m.squares -= mean * m.sum
 		}
-		b.Energy += max(m.squares, 0)
+		b.Squares[j] = max(m.squares, 0)
 	}
 	b.implicit = center
 }

@@ -3,6 +3,8 @@ package cli
 import (
 	"fmt"
 	"math"
+	"os"
+	"slices"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -23,7 +25,8 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVarP(&spec.Rank, "rank", "k", 0, "number of components (default 50, or fewer if the matrix has fewer)")
 	flags.IntVar(&spec.SketchSize, "sketch-size", 0, "sketch size ℓ; larger is slower and more accurate (default max(2·rank, rank+10))")
 	flags.BoolVar(&spec.Center, "center", spec.Center, "subtract the column means; --center=false gives a truncated SVD")
-	flags.IntVar(&spec.Refine, "refine", spec.Refine, "further passes over the input that sharpen the components")
+	flags.BoolVar(&spec.Scale, "scale", false, "give each column unit variance; costs one more pass")
+	flags.IntVar(&spec.Refine, "refine", spec.Refine, "further passes over the input that sharpen the components; 0 for standard input")
 	flags.Var((*byteSize)(&spec.Memory), "memory", "memory that the job may use, such as 4GiB (default the cgroup's or the machine's)")
 	flags.IntVar(&spec.Shards, "shards", 0, "number of row shards (default from the input's size)")
 	flags.StringVar(&spec.Projection, "projection", spec.Projection, "random start of the Krylov iteration: gaussian or countsketch")
@@ -32,6 +35,8 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVar(&spec.BatchRows, "batch-rows", 0, "rows in a batch (default automatic)")
 	flags.Uint64Var(&spec.Seed, "seed", spec.Seed, "seed of the random numbers")
 	addInputFlags(command, &spec.Input)
+	flags.StringVar(&spec.Duplicates, "duplicates", "", "what a repeated cell does: sum, last or error (default sum, with a warning for ratings)")
+	offerChoices(command, "duplicates", job.DuplicatesSum, job.DuplicatesLast, job.DuplicatesError)
 	flags.VisitAll(func(flag *pflag.Flag) { flag.Annotations = map[string][]string{jobFlagMark: {}} })
 	flags.StringP(jobFileFlag, "f", "", "YAML `file` with the inputs and any of the flags above")
 	offerChoices(command, "projection", string(bkifd.Gaussian), string(bkifd.CountSketch))
@@ -48,6 +53,9 @@ func completeSpec(command *cobra.Command, spec *job.Spec, inputs []string) (err 
 		if value == 0 && command.Flags().Changed(name) {
 			return usageError(fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name))
 		}
+	}
+	if slices.Contains(spec.Inputs, "-") && !command.Flags().Changed("refine") && os.Getenv("BKIFD_REFINE") == "" {
+		spec.Refine = 0
 	}
 	if err := spec.Validate(); err != nil {
 		return usageError(err)

@@ -34,7 +34,8 @@ func runCommand() *cobra.Command {
 		Use:   "run INPUT... --out MODEL.npz",
 		Short: "Compute a model and wait for it",
 		Long: `Compute the principal components of the matrix whose rows are in INPUT, and write them
-to one .npz file. An INPUT is a file, a folder or a glob, local or under s3://.`,
+to one .npz file. An INPUT is a file, a folder or a glob, local or under s3://, or -
+for standard input.`,
 		Example: `  # PCA of MovieLens ratings
   coordinator run ratings.csv --rank 50 --out model.npz
 
@@ -83,9 +84,18 @@ func (o *runOptions) run(command *cobra.Command) (err error) {
 	}()
 	defer screen.close()
 
+	copies, err := spool(ctx, st, work, command.InOrStdin(), o.spec.Inputs)
+	defer func() { err = copies.rename(err) }()
+	if err != nil {
+		return err
+	}
 	plan, err := job.NewPlan(ctx, st, *o.spec)
 	if err != nil {
 		return err
+	}
+	plan.Streams = copies
+	for i, notice := range plan.Dataset.Notices {
+		plan.Dataset.Notices[i] = copies.replace(notice)
 	}
 	screen.plan(plan)
 	driver := job.Driver{

@@ -133,3 +133,25 @@ func TestBrokenS3ReadsGiveTheLocalArrays(t *testing.T) {
 		t.Error("no fault happened")
 	}
 }
+
+func TestStandardInputIsReadLikeAFile(t *testing.T) {
+	folder, input := t.TempDir(), ratingsFile(t)
+	out := filepath.Join(folder, "model.npz")
+	piped := func(content string) jobtest.Output {
+		command := jobtest.Command(t, []string{"TMPDIR=" + folder}, "coordinator", "run", "-", "--out", out, "-k", "4")
+		command.Stdin = strings.NewReader(content)
+		return jobtest.Finish(t, command)
+	}
+	piped("a,b\n1,2\n3,4\n5,x\n").Expect(t, 1, "standard input", "line 4")
+	data, _ := os.ReadFile(input)
+	piped(string(data)).Expect(t, 0, "0 refinement passes")
+
+	spec := jobtest.Spec(t, input)
+	spec.Rank, spec.Refine = 4, 0
+	want, _ := jobtest.MustRun(t, spec)
+	got := jobtest.ReadModel(t, store.New(store.Config{}), out)
+	jobtest.CheckSameArrays(t, got, want)
+	if left, _ := os.ReadDir(folder); len(left) != 1 || got.Origin.Inputs[0].URL != "standard input" {
+		t.Errorf("left %v; the inputs are %v", left, got.Origin.Inputs)
+	}
+}

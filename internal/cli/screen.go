@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -43,6 +44,7 @@ type screen struct {
 	last   job.Progress
 	logged time.Time
 
+	noted     []string
 	reason    string // for waiting, as last shown
 	explained time.Time
 }
@@ -77,9 +79,13 @@ func (s *screen) plan(p *job.Plan) {
 	s.notices(p.Dataset.Notices)
 }
 
+// notices shows those that it has not shown yet.
 func (s *screen) notices(notices []string) {
 	for _, notice := range notices {
-		s.line("note: " + notice)
+		if !slices.Contains(s.noted, notice) {
+			s.noted = append(s.noted, notice)
+			s.line("note: " + notice)
+		}
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -32,6 +33,9 @@ survives the loss of any process. Paths are as the coordinator and its workers s
 	addClientFlags(command, output, func(ctx context.Context, c *client.Client, s *screen, inputs []string) error {
 		if err := completeSpec(command, spec, inputs); err != nil {
 			return err
+		}
+		if slices.Contains(spec.Inputs, "-") {
+			return usageError(errors.New("a cluster cannot read this process's standard input; save it where the workers can"))
 		}
 		submitted, err := submit(ctx, c, *spec, cmp.Or(*requestID, rand.Text()))
 		if err != nil {

@@ -17,6 +17,7 @@ import (
 const shownVariances = 5
 
 func (s *screen) summary(summary *job.Summary) error {
+	s.notices(summary.Notices)
 	for _, warning := range summary.Warnings {
 		s.warn(warning)
 	}
@@ -43,6 +44,9 @@ func describe(s *job.Summary) string {
 	centring, grouping, accuracy := "centred", "", english.Plural(p.Passes, "refinement pass", "refinement passes")
 	if !p.Center {
 		centring = "not centred"
+	}
+	if p.Scale {
+		centring += ", scaled"
 	}
 	if s.Shuffled {
 		grouping = "; shuffled by row"

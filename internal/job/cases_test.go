@@ -182,7 +182,7 @@ func TestImpossibleJobsNameTheCause(t *testing.T) {
 		{"1,0,0,0\n0,1,0,0\n", 3, "2 × 4 is 2"},
 		{"1\n0\n", 0, ""},
 		{"a,b\n1,2\n3,\n", 0, "line 3"},
-		{"1,2\n3,1e200\n", 0, "too large"},
+		{"1,2\n3,1e200\n", 0, "line 2, column 2"},
 		{"1e-200,0\n0,1e-200\n", 0, "too small"},
 		{"", 0, "row"},
 	} {

@@ -36,9 +36,10 @@ type Outcome struct {
 
 // sketched is what the sketching stage leaves for later ones.
 type sketched struct {
-	sources          []source
+	reading
+	// rows is how later passes treat the rows.
+	rows             Recipe
 	sketch, estimate string
-	shuffled         bool
 }
 
 // Compute runs every task that is still needed.
@@ -47,6 +48,10 @@ func (d *Driver) Compute(ctx context.Context) (*Outcome, error) {
 		return nil, err
 	}
 	first, err := d.sketch(ctx)
+	if err != nil {
+		return nil, err
+	}
+	notices, err := d.Plan.Dataset.Review(first.counts)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +64,8 @@ func (d *Driver) Compute(ctx context.Context) (*Outcome, error) {
 		return nil, err
 	}
 	summary := model.Summary
-	summary.Model, summary.Notices = d.Plan.Spec.Out, append(summary.Notices, d.Plan.Dataset.Notices...)
+	summary.Model, summary.Notices = d.Plan.Spec.Out, append(summary.Notices, slices.Concat(d.Plan.Dataset.Notices, notices)...)
+	d.Plan.reportRepeats(first.counts[countRepeats], summary)
 	return &Outcome{Summary: summary, store: d.Store, model: model}, nil
 }
 
@@ -94,53 +100,40 @@ func (d *Driver) survey(ctx context.Context) error {
 	return err
 }
 
-// sketch assumes that each row is whole in one place, which tasks check as they
-// go, and starts again with a shuffle if they find otherwise.
-func (d *Driver) sketch(ctx context.Context) (sketched, error) {
-	b := &builder{plan: d.Plan}
-	direct, leaves := d.addSketching(b, d.Plan.shardSources())
-	goals := []string{direct.sketch, direct.estimate}
-	if d.Plan.Dataset.Layout.Keyed() {
-		goals = append(goals, b.census(leaves)...)
+// sketch runs the stages up to the first estimate.
+func (d *Driver) sketch(ctx context.Context) (s sketched, err error) {
+	var goals []string
+	s.rows.Duplicates = d.Plan.Spec.Duplicates
+	if !d.Plan.Spec.Scale {
+		s.reading, goals, err = d.firstPass(ctx, "sketch", d.addSketching)
+	} else if s.reading, goals, err = d.firstPass(ctx, "scale", addMeasuring); err == nil {
+		s.rows.Scale = &Scale{Moments: goals[0], Centred: d.Plan.Spec.Center}
+		b := &builder{plan: d.Plan}
+		_, goals = d.addSketching(b, s.sources, s.rows)
+		err = d.run(ctx, "sketch", b, goals)
 	}
-	note := Recipe{Kind: kindScattered, Inputs: leaves}
-	if !d.exists[note.key()] {
-		err := d.run(ctx, "sketch", b, goals)
-		if err == nil || Classify(err).Class != Scattered {
-			return direct, err
-		}
-		if _, err := d.put(ctx, note, func(*result.Writer) error { return nil }); err != nil {
-			return direct, err
-		}
+	if err == nil {
+		s.sketch, s.estimate = goals[0], goals[1]
 	}
-
-	b = &builder{plan: d.Plan}
-	sources := b.shuffle(direct.sources)
-	goals = nil
-	for i, s := range sources {
-		if i == 0 || s.recipe.Slice.Producers[0] != sources[i-1].recipe.Slice.Producers[0] {
-			goals = append(goals, s.recipe.Slice.Producers...)
-		}
-	}
-	if err := d.run(ctx, "shuffle", b, goals); err != nil {
-		return direct, err
-	}
-	b = &builder{plan: d.Plan}
-	shuffled, _ := d.addSketching(b, sources)
-	shuffled.shuffled = true
-	return shuffled, d.run(ctx, "sketch", b, []string{shuffled.sketch, shuffled.estimate})
+	return s, err
 }
 
-func (d *Driver) addSketching(b *builder, sources []source) (s sketched, leaves []string) {
-	options := d.Plan.Spec.options()
-	leaves = b.each(sources, Recipe{Kind: KindSketch, Sketching: &options})
-	s = sketched{sources: sources, sketch: b.reduce(KindMerge, leaves)}
-	basis := Recipe{Kind: KindBasis, Inputs: []string{s.sketch}, Layout: &d.Plan.Dataset.Layout, Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0}
+func addMeasuring(b *builder, sources []source, rows Recipe) (leaves, goals []string) {
+	rows.Kind = KindMeasure
+	leaves = b.each(sources, rows)
+	return leaves, []string{b.reduce(KindPool, leaves)}
+}
+
+// addSketching is a pass whose goals are the sketch and an estimate from it.
+func (d *Driver) addSketching(b *builder, sources []source, rows Recipe) (leaves, goals []string) {
+	rows.Kind, rows.Sketching = KindSketch, new(d.Plan.Spec.options())
+	leaves = b.each(sources, rows)
+	root := b.reduce(KindMerge, leaves)
+	basis := Recipe{Kind: KindBasis, Inputs: []string{root}, Layout: d.Plan.layout(), Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0}
 	if basis.Guided && len(leaves) > 1 {
 		basis.Inputs = append(basis.Inputs, b.reduce(KindGuide, leaves))
 	}
-	s.estimate = b.add(basis, smallWeight)
-	return s, leaves
+	return leaves, []string{root, b.add(basis, smallWeight)}
 }
 
 func (d *Driver) rank() *Rank {
@@ -159,7 +152,8 @@ func (d *Driver) finish(ctx context.Context, s sketched) (string, error) {
 	}
 	for pass := 1; pass <= passes; pass++ {
 		b := &builder{plan: d.Plan}
-		product := b.reduce(KindSum, b.each(s.sources, Recipe{Kind: KindRefine, Inputs: []string{s.estimate}}))
+		s.rows.Kind, s.rows.Inputs = KindRefine, []string{s.estimate}
+		product := b.reduce(KindSum, b.each(s.sources, s.rows))
 		s.estimate = b.add(Recipe{Kind: KindSolve, Inputs: []string{s.estimate, product}}, smallWeight)
 		if err := d.run(ctx, fmt.Sprintf("refine %d/%d", pass, passes), b, []string{s.estimate}); err != nil {
 			return "", err
@@ -174,7 +168,7 @@ func (d *Driver) finish(ctx context.Context, s sketched) (string, error) {
 		return "", err
 	}
 	b := &builder{plan: d.Plan}
-	model := b.add(Recipe{Kind: KindModel, Inputs: []string{s.estimate, s.sketch, described}, Rank: d.rank()}, smallWeight)
+	model := b.add(Recipe{Kind: KindModel, Inputs: []string{s.estimate, s.sketch, described}, Rank: d.rank(), Scale: s.rows.Scale}, smallWeight)
 	return model, d.run(ctx, "model", b, []string{model})
 }
 
@@ -183,12 +177,16 @@ func (d *Driver) origin(s sketched, passes int) origin {
 	from := origin{Columns: dataset.Columns, Origin: modelfile.Origin{
 		Format: dataset.Layout.Format, Detected: dataset.Layout.Description, Shuffled: s.shuffled,
 		Parameters: modelfile.Parameters{
-			SketchSize: o.SketchSize, Center: o.Center, Passes: passes, Projection: string(o.Projection),
+			SketchSize: o.SketchSize, Center: o.Center, Scale: d.Plan.Spec.Scale, Passes: passes, Projection: string(o.Projection),
 			Iterations: o.Iterations, Oversample: o.Oversample, BatchRows: o.BatchRows, Shards: len(s.sources), Seed: o.Seed,
 		},
 	}}
 	for _, source := range dataset.Sources {
-		from.Inputs = append(from.Inputs, source.Object)
+		object := source.Object
+		if name, spooled := d.Plan.Streams[object.URL]; spooled {
+			object.URL, object.ETag = name, ""
+		}
+		from.Inputs = append(from.Inputs, object)
 	}
 	return from
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/result"
 	"github.com/bkifd/bkifd/internal/store"
 )
@@ -16,6 +17,7 @@ const (
 	sectionEstimate = "estimate"
 	sectionColumns  = "columns"
 	sectionProduct  = "product"
+	sectionMoments  = "moments"
 	sectionOrigin   = "origin"
 	sectionModel    = "model"
 )
@@ -38,8 +40,10 @@ type facts struct {
 	Height int64 `json:"height,omitempty"`
 	Width  int64 `json:"width,omitempty"`
 	// Exact says that refining an estimate cannot help.
-	Exact   bool     `json:"exact,omitempty"`
-	Summary *Summary `json:"summary,omitempty"`
+	Exact bool `json:"exact,omitempty"`
+	// Counts are the tallies of the rows behind the result, in a first pass.
+	Counts  input.Counts `json:"counts,omitempty"`
+	Summary *Summary     `json:"summary,omitempty"`
 }
 
 // execution is one attempt at a task.
@@ -49,11 +53,13 @@ type execution struct {
 	out *result.Writer
 	// beside is memory that the task holds beside what it passes to reserve.
 	beside, reserved int64
+	counts           input.Counts
 }
 
 var executors = map[Kind]func(*execution, context.Context) (facts, error){
 	KindSketch: (*execution).sketch, KindMerge: (*execution).merge, KindGuide: (*execution).merge,
 	KindCensus: (*execution).census, KindShuffle: (*execution).shuffle, KindRegroup: (*execution).regroup,
+	KindTally: (*execution).tally, KindMeasure: (*execution).measure, KindPool: (*execution).pool,
 	KindBasis: (*execution).basis, KindRefine: (*execution).refine, KindSum: (*execution).sum,
 	KindSolve: (*execution).solve, KindModel: (*execution).model,
 }
@@ -65,7 +71,10 @@ func Execute(ctx context.Context, env Env, task *Task) error {
 		return fmt.Errorf("task %s comes from another release of bkifd; run the same release everywhere", task.Key)
 	}
 	return writeResult(ctx, env.Store, store.Join(env.Work, task.Key), func(out *result.Writer) (facts, error) {
-		return execute(&execution{Env: env, Task: task, out: out}, ctx)
+		x := &execution{Env: env, Task: task, out: out}
+		learned, err := execute(x, ctx)
+		learned.Counts = x.counts
+		return learned, err
 	})
 }
 
@@ -104,7 +113,25 @@ func openResult(ctx context.Context, st store.Store, work, key string) (s stored
 
 // open opens the task's input at the given position.
 func (x *execution) open(ctx context.Context, position int) (stored, error) {
-	return openResult(ctx, x.Store, x.Work, x.Inputs[position])
+	return x.openKey(ctx, x.Inputs[position])
+}
+
+// openKey opens a result. Counts go up the trees that a first pass has.
+func (x *execution) openKey(ctx context.Context, key string) (stored, error) {
+	opened, err := openResult(ctx, x.Store, x.Work, key)
+	if x.Kind == KindMerge || x.Kind == KindPool || x.Kind == KindTally {
+		addCounts(&x.counts, opened.Counts)
+	}
+	return opened, err
+}
+
+func (x *execution) tally(ctx context.Context) (facts, error) {
+	for i := range x.Inputs {
+		if _, err := x.open(ctx, i); err != nil {
+			return facts{}, err
+		}
+	}
+	return facts{}, nil
 }
 
 // load reads a section with decode.

@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/bkifd/bkifd/internal/frame"
+	"github.com/bkifd/bkifd/internal/input/format"
 	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/internal/store"
 )
@@ -23,6 +24,9 @@ const (
 	// Scattered means that a row is not whole in one place: the stage ends, and the
 	// driver shuffles.
 	Scattered Class = "scattered"
+	// Unsplittable means that a file cannot be cut where it was: the stage ends, and
+	// the driver keeps files whole.
+	Unsplittable Class = "unsplittable"
 	// Damaged means that a stored result is corrupt, missing or at odds with
 	// another. The job may succeed from an empty work folder.
 	Damaged Class = "damaged"
@@ -48,6 +52,9 @@ func Classify(err error) *Failure {
 	}
 	if errors.Is(err, store.ErrUnavailable) {
 		return &Failure{Class: Transient, Message: err.Error()}
+	}
+	if errors.Is(err, format.ErrUnsplittable) {
+		return &Failure{Class: Unsplittable, Message: err.Error()}
 	}
 	if errors.Is(err, frame.ErrDamaged) || errors.Is(err, spectral.ErrOtherBasis) {
 		return &Failure{Class: Damaged, Message: err.Error()}

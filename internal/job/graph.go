@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/result"
 	"github.com/bkifd/bkifd/internal/shuffle"
 	"github.com/bkifd/bkifd/pkg/merge"
@@ -71,12 +72,20 @@ type source struct {
 	weight int64
 }
 
-func (p *Plan) shardSources() []source {
+func (p *Plan) sources(split func(n int) []input.Shard) []source {
+	layout := p.layout()
 	var sources []source
-	for _, shard := range p.Dataset.Split(p.Shards) {
-		sources = append(sources, source{Recipe{Shard: &shard, Layout: &p.Dataset.Layout}, shard.Bytes()})
+	for _, shard := range split(p.Shards) {
+		sources = append(sources, source{Recipe{Shard: &shard, Layout: layout}, shard.Bytes()})
 	}
 	return sources
+}
+
+// layout leaves out what is only for display, so that it cannot change a key.
+func (p *Plan) layout() *input.Layout {
+	layout := p.Dataset.Layout
+	layout.Description = ""
+	return &layout
 }
 
 // each adds one task for each source, and returns their keys.
@@ -119,21 +128,23 @@ func (b *builder) exchange(producers []string, round, n int) []*Slice {
 	return cut
 }
 
-// shuffle adds the tasks that regroup the sources by row, and returns the new sources.
-func (b *builder) shuffle(sources []source) []source {
-	cut := b.exchange(b.each(sources, Recipe{Kind: KindShuffle}), 0, b.plan.Shards)
-	weight := b.plan.Dataset.Bytes() / int64(len(cut))
-	shuffled := make([]source, len(cut))
+// gather returns the sources that read whole rows from the results of shuffle
+// tasks, and the keys of the results that those sources need.
+func (b *builder) gather(shuffled []string) (sources []source, producers []string) {
+	cut, layout := b.exchange(shuffled, 0, b.plan.Shards), b.plan.layout()
 	for i, slice := range cut {
-		shuffled[i] = source{Recipe{Slice: slice, Layout: &b.plan.Dataset.Layout}, weight}
+		sources = append(sources, source{Recipe{Slice: slice, Layout: layout}, b.plan.Dataset.Weight() / int64(len(cut))})
+		if i == 0 || slice.Producers[0] != cut[i-1].Producers[0] {
+			producers = append(producers, slice.Producers...)
+		}
 	}
-	return shuffled
+	return sources, producers
 }
 
 // census adds the tasks that prove that no row ID occurs twice among the
-// sketched shards, and returns their keys.
-func (b *builder) census(sketches []string) (keys []string) {
-	for _, slice := range b.exchange(sketches, 0, ceilDiv(len(sketches), shardsPerCensus)) {
+// shards of a first pass, and returns their keys.
+func (b *builder) census(leaves []string) (keys []string) {
+	for _, slice := range b.exchange(leaves, 0, ceilDiv(len(leaves), shardsPerCensus)) {
 		keys = append(keys, b.add(Recipe{Kind: KindCensus, Slice: slice}, smallWeight))
 	}
 	return keys

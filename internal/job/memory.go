@@ -89,7 +89,7 @@ func (p *Plan) guessMemory(kind Kind, size int64) int64 {
 		return refineMemory(height, e, sparse)
 	case KindMerge, KindGuide:
 		return mergeMemory(height, width)
-	case KindCensus, KindShuffle, KindRegroup:
+	case KindCensus, KindShuffle, KindRegroup, KindTally, KindMeasure, KindPool:
 		return baseMemory + scatterMemory
 	}
 	return estimateMemory(height, width)

@@ -24,6 +24,8 @@ type Plan struct {
 	Spec    Spec           `json:"spec"`
 	Dataset *input.Dataset `json:"dataset"`
 	Shards  int            `json:"shards"`
+	// Streams maps each input that is a copy of a stream to that stream's name.
+	Streams map[string]string `json:"streams,omitempty"`
 }
 
 // NewPlan finds and samples the inputs, and refuses a job that is sure to fail.
@@ -44,7 +46,7 @@ func NewPlan(ctx context.Context, st store.Store, spec Spec) (*Plan, error) {
 	}
 	p := &Plan{Spec: spec, Dataset: dataset, Shards: spec.Shards}
 	if p.Shards == 0 {
-		p.Shards = shardsFor(dataset.Bytes())
+		p.Shards = shardsFor(dataset.Weight())
 	}
 	if width := len(dataset.Columns); !dataset.Layout.Sparse() && spec.Rank > width {
 		return nil, fmt.Errorf("--rank is %d, but the input has only %d columns; the limit is %d",

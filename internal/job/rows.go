@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/input"
@@ -19,7 +18,53 @@ const readShare = 0.7
 // visitor receives a block, and for sparse rows the labels of all columns so far.
 type visitor func(block *input.Block, labels []string) error
 
-// eachBlock passes the task's rows to visit.
+// eachRow passes the task's whole rows to visit, with repeated cells settled and
+// columns scaled.
+func (x *execution) eachRow(ctx context.Context, visit visitor) error {
+	var steps []visitor
+	ids := newRoll(x.out)
+	if x.First && x.Layout.Keyed() && x.Shard != nil {
+		steps = append(steps, func(block *input.Block, _ []string) error {
+			grown, err := ids.add(block)
+			x.beside += grown
+			return err
+		})
+	}
+	repeated := repeats{policy: x.Duplicates}
+	if x.Layout.Sparse() && (x.First || x.Duplicates == DuplicatesLast) {
+		steps = append(steps, func(block *input.Block, labels []string) error {
+			if err := repeated.apply(block, labels, x.Layout.Keyed()); err != nil {
+				return fmt.Errorf("%s: %w", x.place(), err)
+			}
+			return nil
+		})
+	}
+	if x.Scale != nil {
+		scale, err := x.newScaler(ctx)
+		if err != nil {
+			return err
+		}
+		steps = append(steps, scale.apply)
+	}
+	steps = append(steps, visit)
+	err := x.eachBlock(ctx, func(block *input.Block, labels []string) error {
+		for _, step := range steps {
+			if err := step(block, labels); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if x.First && repeated.count > 0 {
+		x.counts.Add(countRepeats, repeated.count)
+	}
+	return ids.out.Flush()
+}
+
+// eachBlock passes the task's rows to visit as they are read.
 func (x *execution) eachBlock(ctx context.Context, visit visitor) error {
 	if x.Slice != nil {
 		var grouper shuffle.Grouper
@@ -32,9 +77,12 @@ func (x *execution) eachBlock(ctx context.Context, visit visitor) error {
 		if err == nil {
 			err = visit(block, reader.Labels())
 		}
+		if err == io.EOF && (x.First || x.Kind == KindShuffle) {
+			addCounts(&x.counts, reader.Counts())
+		}
 		if err != nil {
 			// An input that changed is the cause of whatever else went wrong.
-			if closeErr := reader.Close(); closeErr != nil || errors.Is(err, io.EOF) {
+			if closeErr := reader.Close(); closeErr != nil || err == io.EOF {
 				return closeErr
 			}
 			return err
@@ -74,13 +122,17 @@ func (x *execution) locate(err error) error {
 	if !ok {
 		return err
 	}
-	place := "the input"
-	if x.Shard != nil {
-		var urls []string
-		for _, part := range x.Shard.Parts {
-			urls = append(urls, part.Source.Object.URL)
-		}
-		place = strings.Join(urls, " or ")
+	return fmt.Errorf("%s holds the value %g, too large to square; rescale the data to within ±%g", x.place(), bad.Value, batch.MaxValue)
+}
+
+// place names where the task's rows come from, as nearly as it knows.
+func (x *execution) place() string {
+	if x.Shard == nil || len(x.Shard.Parts) == 0 {
+		return "the input"
 	}
-	return fmt.Errorf("%s holds the value %g, too large to square; rescale the data to within ±%g", place, bad.Value, batch.MaxValue)
+	first, last := x.Shard.Parts[0].Source.Object.URL, x.Shard.Parts[len(x.Shard.Parts)-1].Source.Object.URL
+	if first == last {
+		return first
+	}
+	return fmt.Sprintf("one of the objects from %s to %s", first, last)
 }

@@ -9,6 +9,7 @@ package job
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/pkg/bkifd"
@@ -32,6 +33,8 @@ type Spec struct {
 	Rank       int    `json:"rank"`
 	SketchSize int    `json:"sketch_size"`
 	Center     bool   `json:"center"`
+	Scale      bool   `json:"scale"`
+	Duplicates string `json:"duplicates"`
 	Refine     int    `json:"refine"`
 	Projection string `json:"projection"`
 	Iterations int    `json:"iterations"`
@@ -70,8 +73,10 @@ func (s Spec) Validate() error {
 		return fmt.Errorf("--shards is %d; choose from 1 to %d", s.Shards, maxShards)
 	case s.Memory < 0:
 		return fmt.Errorf("--memory is %d; it must be positive", s.Memory)
+	case !slices.Contains([]string{"", DuplicatesSum, DuplicatesLast, DuplicatesError}, s.Duplicates):
+		return fmt.Errorf("--duplicates is %q; choose sum, last or error", s.Duplicates)
 	}
-	return s.options().Validate()
+	return errors.Join(s.Input.Validate(), s.options().Validate())
 }
 
 // rank returns the components wanted. Unless Rank is set, a small matrix gives fewer.

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/shuffle"
@@ -20,10 +21,13 @@ type Kind string
 
 // The kinds of task.
 const (
-	KindSketch  Kind = "sketch"  // rows → a sketch, and the rows' IDs
+	KindSketch  Kind = "sketch"  // rows → a sketch
 	KindCensus  Kind = "census"  // row IDs → proof that none occurs twice
 	KindShuffle Kind = "shuffle" // rows → records in buckets by row ID
 	KindRegroup Kind = "regroup" // records → the same, in finer buckets
+	KindTally   Kind = "tally"   // results → the sum of their counts
+	KindMeasure Kind = "measure" // rows → each column's moments
+	KindPool    Kind = "pool"    // moments → moments
 	KindMerge   Kind = "merge"   // sketches → a sketch
 	KindGuide   Kind = "guide"   // sketches → a guide for refinement
 	KindBasis   Kind = "basis"   // the final sketch, and any guide → an estimate of the components
@@ -32,9 +36,8 @@ const (
 	KindSolve   Kind = "solve"   // an estimate and its product → a better estimate
 	KindModel   Kind = "model"   // the final sketch and estimate → the model file
 
-	// The driver itself stores these two.
-	kindOrigin    Kind = "origin"    // what the model records about the job
-	kindScattered Kind = "scattered" // a note that the rows need a shuffle
+	// The driver itself stores this, and notes named after a class of Failure.
+	kindOrigin Kind = "origin" // what the model records about the job
 )
 
 // Task is a unit of work. It survives JSON, and is not changed once it has a key.
@@ -58,6 +61,12 @@ type Recipe struct {
 	Shard  *input.Shard  `json:"shard,omitempty"`
 	Slice  *Slice        `json:"slice,omitempty"`
 	Layout *input.Layout `json:"layout,omitempty"`
+	// First marks a job's first pass over whole rows, which counts what it finds and
+	// lists the rows' IDs for a census.
+	First bool `json:"first,omitempty"`
+	// Duplicates is the Spec's.
+	Duplicates string `json:"duplicates,omitempty"`
+	Scale      *Scale `json:"scale,omitempty"`
 
 	Sketching *bkifd.Options `json:"sketching,omitempty"`
 	Rank      *Rank          `json:"rank,omitempty"`
@@ -74,6 +83,13 @@ type Slice struct {
 	Round     int           `json:"round"`
 }
 
+// Scale asks for columns of unit variance.
+type Scale struct {
+	// Moments is the key of the whole input's.
+	Moments string `json:"moments"`
+	Centred bool   `json:"centred"`
+}
+
 // Rank is the number of components wanted.
 type Rank struct {
 	Count int `json:"count"`
@@ -83,13 +99,17 @@ type Rank struct {
 
 // Needs returns the keys of all results that the task reads.
 func (r *Recipe) Needs() []string {
-	switch {
-	case r.Slice == nil:
-		return r.Inputs
-	case len(r.Inputs) == 0:
-		return r.Slice.Producers
+	if r.Slice != nil && r.Scale == nil && len(r.Inputs) == 0 {
+		return r.Slice.Producers // without a copy, since many tasks share it
 	}
-	return append(r.Inputs[:len(r.Inputs):len(r.Inputs)], r.Slice.Producers...)
+	needs := slices.Clip(r.Inputs)
+	if r.Scale != nil {
+		needs = append(needs, r.Scale.Moments)
+	}
+	if r.Slice != nil {
+		needs = append(needs, r.Slice.Producers...)
+	}
+	return needs
 }
 
 func (r *Recipe) key() string {

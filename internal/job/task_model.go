@@ -69,6 +69,9 @@ func (x *execution) model(ctx context.Context) (facts, error) {
 
 	rank := x.Rank.of(s)
 	m := &modelfile.Model{Sketch: s, Components: estimate.Components(rank), Origin: from.Origin}
+	if err := x.setScale(ctx, m); err != nil {
+		return facts{}, err
+	}
 	m.SingularValues, m.ExplainedVariance, m.ExplainedVarianceRatio = estimate.Variances(rank, s.Energy)
 	m.Origin.Release, m.Origin.Kernels, m.Origin.Parameters.Rank = version.String(), linalg.Tier(), rank
 

@@ -2,7 +2,6 @@ package job
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/spectral"
@@ -94,7 +93,7 @@ func (x *execution) refine(ctx context.Context) (facts, error) {
 	}
 	pass, renumber := estimate.NewPass(), newRenumbering(columns)
 	seen := extent{width: int64(estimate.Vectors.Cols)}
-	err = x.eachBlock(ctx, func(block *input.Block, labels []string) error {
+	err = x.eachRow(ctx, func(block *input.Block, labels []string) error {
 		seen.include(block, labels)
 		if err := x.reserve(refineMemory(int64(estimate.Vectors.Rows), seen, x.Layout.Sparse())); err != nil {
 			return err
@@ -132,7 +131,7 @@ func (r *renumbering) apply(block *input.Block, labels []string) error {
 	for _, label := range labels[len(r.target):] {
 		at, found := r.position[label]
 		if !found {
-			return fmt.Errorf("column %q was not there when the input was sketched; run the job again", label)
+			return errNewColumn(label)
 		}
 		r.target = append(r.target, at)
 	}

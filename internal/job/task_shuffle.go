@@ -13,7 +13,7 @@ import (
 const (
 	// scatterMemory is a run of records, and the slack of the slices that hold it.
 	scatterMemory = 2 * shuffle.RunBytes
-	// recentIDs is how many row IDs a sketch task remembers, to notice scattered
+	// recentIDs is how many row IDs a task remembers, to notice scattered
 	// rows at once. The census is what proves that there are none.
 	recentIDs = 1 << 16
 	// parallelOpens hides the latency of reading many footers.
@@ -79,7 +79,7 @@ func (x *execution) census(ctx context.Context) (facts, error) {
 	})
 }
 
-// roll lists the IDs of the rows that a task sketches, for the census.
+// roll lists the IDs of the rows that a task reads, for the census.
 type roll struct {
 	out    *shuffle.Scatterer
 	recent map[uint64]struct{}
@@ -90,7 +90,9 @@ func newRoll(out *result.Writer) *roll {
 	return &roll{out: shuffle.NewScatterer(out, 0), recent: map[uint64]struct{}{}}
 }
 
-func (r *roll) add(block *input.Block) error {
+// add returns by how many bytes the roll may have grown.
+func (r *roll) add(block *input.Block) (int64, error) {
+	held := r.bytes
 	for i := range block.Rows {
 		id := block.ID(i)
 		if len(r.recent) == recentIDs {
@@ -99,12 +101,12 @@ func (r *roll) add(block *input.Block) error {
 		// Two IDs with one hash would only cost a needless shuffle.
 		before := len(r.recent)
 		if r.recent[shuffle.Hash(id)] = struct{}{}; len(r.recent) == before {
-			return errScattered
+			return 0, errScattered
 		}
 		r.bytes = min(r.bytes+2*int64(len(id)+2), scatterMemory)
 		if err := r.out.Add(id, nil); err != nil {
-			return err
+			return 0, err
 		}
 	}
-	return nil
+	return r.bytes - held, nil
 }

@@ -17,23 +17,14 @@ func (x *execution) sketch(ctx context.Context) (facts, error) {
 	}
 	var seen extent
 	var columns []string
-	ids := newRoll(x.out)
-	err = x.eachBlock(ctx, func(block *input.Block, labels []string) error {
-		if x.Layout.Keyed() && x.Shard != nil {
-			if err := ids.add(block); err != nil {
-				return err
-			}
-		}
+	err = x.eachRow(ctx, func(block *input.Block, labels []string) error {
 		columns = labels
 		seen.include(block, labels)
-		if err := x.reserve(sketchMemory(*x.Sketching, seen, x.Layout.Sparse()) + ids.bytes); err != nil {
+		if err := x.reserve(sketchMemory(*x.Sketching, seen, x.Layout.Sparse())); err != nil {
 			return err
 		}
 		return x.feed(block, sketcher.AddRow, sketcher.AddSparseRow)
 	})
-	if err == nil {
-		err = ids.out.Flush()
-	}
 	if err != nil {
 		return facts{}, err
 	}

@@ -13,8 +13,10 @@ const formatVersion = 1
 
 // Model is everything in a model file.
 type Model struct {
-	// Sketch has labels for all of its columns.
-	Sketch                 *sketch.Sketch
+	// Sketch has labels for all of its columns. Its means are those before scaling.
+	Sketch *sketch.Sketch
+	// Scale holds what each column was divided by.
+	Scale                  []float64
 	Components             linalg.Matrix[float64]
 	SingularValues         []float64
 	ExplainedVariance      []float64
@@ -38,6 +40,7 @@ type Parameters struct {
 	Rank       int    `json:"rank"`
 	SketchSize int    `json:"sketch_size"`
 	Center     bool   `json:"center"`
+	Scale      bool   `json:"scale"`
 	Passes     int    `json:"refine"`
 	Projection string `json:"projection"`
 	Iterations int    `json:"iterations"`

@@ -23,13 +23,14 @@ func sample() *Model {
 			Columns: []string{"007", "né 🎬", ""}, Mean: []float64{1, 2, 3}, MeanLow: []float64{0, 1e-17, 0},
 			Energy: 30, Peak: 9, Shrinkage: 0.5, Residual: 0.25, Batches: 2,
 		},
+		Scale:          []float64{1, 0.5, 2},
 		Components:     frame.Vector([]float64{0.6, 0, 0.8}),
 		SingularValues: []float64{5}, ExplainedVariance: []float64{2.5}, ExplainedVarianceRatio: []float64{0.8},
 		Origin: Origin{
 			Release: "v0.1.0", Kernels: "go", Format: "triplets", Detected: "rating triplets", Shuffled: true,
 			Inputs: []store.Object{{URL: "s3://bucket/ratings.csv", Size: 99, ETag: "abc"}},
 			Parameters: Parameters{
-				Rank: 1, SketchSize: 3, Center: true, Passes: 1, Projection: "gaussian",
+				Rank: 1, SketchSize: 3, Center: true, Scale: true, Passes: 1, Projection: "gaussian",
 				Iterations: 2, Oversample: 10, BatchRows: 6, Shards: 2, Seed: 1<<63 + 1,
 			},
 		},

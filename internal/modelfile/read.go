@@ -46,7 +46,7 @@ func Read(source io.ReaderAt, size int64) (*Model, error) {
 			Columns: a.strings("columns"), Mean: a.vector("mean"), MeanLow: a.vector("mean_low"),
 			Energy: sums.Energy, Peak: sums.Peak, Shrinkage: sums.Shrinkage, Residual: sums.Residual, Batches: sums.Batches,
 		},
-		Components: a.matrix("components", 2), SingularValues: a.vector("singular_values"),
+		Scale: a.vector("scale"), Components: a.matrix("components", 2), SingularValues: a.vector("singular_values"),
 		ExplainedVariance: a.vector("explained_variance"), ExplainedVarianceRatio: a.vector("explained_variance_ratio"),
 		Origin: described.Origin,
 	}
@@ -62,7 +62,8 @@ func Read(source io.ReaderAt, size int64) (*Model, error) {
 
 func (m *Model) validate() error {
 	k := m.Components.Rows
-	if k == 0 || m.Components.Cols != m.Sketch.Width() || len(m.SingularValues) != k ||
+	if k == 0 || m.Components.Cols != m.Sketch.Width() || len(m.Scale) != m.Sketch.Width() ||
+		len(m.SingularValues) != k ||
 		len(m.ExplainedVariance) != k || len(m.ExplainedVarianceRatio) != k {
 		return errors.New("its arrays disagree in shape")
 	}

@@ -39,6 +39,7 @@ func (m *Model) Write(w io.Writer) error {
 	a.vector("explained_variance_ratio", m.ExplainedVarianceRatio)
 	a.vector("mean", s.Mean)
 	a.vector("mean_low", s.MeanLow)
+	a.vector("scale", m.Scale)
 	a.strings("columns", s.Columns)
 	a.scalar("n_samples", "<i8", binary.LittleEndian.AppendUint64(nil, uint64(s.Rows)))
 	a.scalar("centered", "|b1", centered)
