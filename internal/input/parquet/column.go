@@ -1,0 +1,195 @@
+package parquet
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"strconv"
+)
+
+// column reads one leaf, a row group at a time and page by page.
+type column struct {
+	file    *file
+	index   int // of the leaf
+	leaf    *leaf
+	asID    bool
+	scratch *scratch
+
+	chunk          *chunk
+	pageAt, nextAt int64
+	left           int64 // values in the pages from nextAt on
+	next           int   // position in the page
+	hasDictionary  bool
+	evicted        bool
+	memory
+}
+
+// memory is all that a column can give up and read again.
+type memory struct {
+	window                   window
+	page                     page
+	dictionary               values
+	pageText, dictionaryText []byte
+}
+
+func (m *memory) bytes() int {
+	return cap(m.window.data) + m.page.bytes() + cap(m.page.definitions) + m.dictionary.bytes() + cap(m.pageText) + cap(m.dictionaryText)
+}
+
+// columnSet is the columns that are read together.
+type columnSet struct {
+	file    *file
+	columns []*column
+	scratch scratch
+}
+
+func (s *columnSet) add(leaf int, asID bool) *column {
+	c := &column{file: s.file, index: leaf, leaf: &s.file.leaves[leaf], asID: asID, scratch: &s.scratch}
+	s.columns = append(s.columns, c)
+	return c
+}
+
+// open moves every column to the start of a group, reading about so many bytes ahead.
+func (s *columnSet) open(ctx context.Context, group int, readAhead int64) error {
+	chunks, total := s.file.groups[group].Chunks, int64(0)
+	for _, c := range s.columns {
+		total += chunks[c.index].Meta.Stored
+	}
+	windows := make([]*window, len(s.columns))
+	for i, c := range s.columns {
+		c.chunk = &chunks[c.index]
+		c.nextAt, c.left = c.chunk.start(), c.chunk.Meta.Values
+		c.page.length, c.next, c.hasDictionary, c.evicted = 0, 0, false, false
+		c.dictionary = values{c.dictionary.floats[:0], c.dictionary.integers[:0], c.dictionary.strings[:0]}
+		// Shares by size make the columns run out together.
+		share := int64(float64(readAhead) / float64(total) * float64(c.chunk.Meta.Stored))
+		c.window.at, c.window.end, c.window.readAhead = c.nextAt, c.nextAt+c.chunk.Meta.Stored, share+headerGuess
+		windows[i] = &c.window
+	}
+	return prefetch(ctx, s.file, windows)
+}
+
+// checkDrained refuses a group whose columns hold more than its rows.
+func (s *columnSet) checkDrained() error {
+	for _, c := range s.columns {
+		if !c.drained() {
+			return damaged("column %q has more rows than its row group", c.leaf.name)
+		}
+	}
+	return nil
+}
+
+func (c *column) drained() bool { return c.left == 0 && c.next == c.page.length }
+
+// ready returns how many entries the page has from c.next on, reading a new page
+// if there are none.
+func (c *column) ready(ctx context.Context) (int, error) {
+	if c.next == c.page.length || c.evicted {
+		if err := c.advance(ctx); err != nil {
+			return 0, fmt.Errorf("column %q: %w", c.leaf.name, err)
+		}
+	}
+	return c.page.length - c.next, nil
+}
+
+func (c *column) advance(ctx context.Context) (err error) {
+	skip := 0
+	if c.evicted {
+		if c.next < c.page.length {
+			skip, c.nextAt, c.left = c.next, c.pageAt, c.left+int64(c.page.length)
+		}
+		if c.evicted = false; c.hasDictionary {
+			if _, err := c.readPage(ctx, c.chunk.start()); err != nil {
+				return err
+			}
+		}
+	}
+	for c.page.length = 0; c.page.length == 0; {
+		if c.left == 0 || c.nextAt >= c.window.end {
+			return damaged("it has fewer rows than its row group")
+		}
+		c.pageAt = c.nextAt
+		if c.nextAt, err = c.readPage(ctx, c.pageAt); err != nil {
+			return err
+		}
+	}
+	c.left -= int64(c.page.length)
+	c.next = skip
+	return nil
+}
+
+// evict frees the column's memory and keeps its place.
+func (c *column) evict() {
+	c.memory = memory{window: window{end: c.window.end, readAhead: c.window.readAhead}, page: page{length: c.page.length}}
+	c.evicted = true
+}
+
+// read fills dst with the next numbers.
+func (c *column) read(ctx context.Context, dst []float64) error {
+	for len(dst) > 0 {
+		if _, err := c.ready(ctx); err != nil {
+			return err
+		}
+		n := copy(dst, c.page.floats[c.next:])
+		dst, c.next = dst[n:], c.next+n
+	}
+	return nil
+}
+
+// null reports whether entry i of the page has no value.
+func (c *column) null(i int) bool {
+	return len(c.page.definitions) > 0 && c.page.definitions[i] != c.leaf.maxDefinition
+}
+
+// appendID appends entry i of the page as text, which for a null is empty.
+func (c *column) appendID(dst []byte, i int) []byte {
+	switch {
+	case c.null(i):
+		return dst
+	case c.leaf.class == text:
+		return append(dst, c.page.strings[i]...)
+	case c.leaf.unsigned:
+		return strconv.AppendUint(dst, uint64(c.page.integers[i]), 10)
+	}
+	return strconv.AppendInt(dst, c.page.integers[i], 10)
+}
+
+// readID appends the next ID.
+func (c *column) readID(ctx context.Context, dst []byte) ([]byte, error) {
+	if _, err := c.ready(ctx); err != nil {
+		return nil, err
+	}
+	c.next++
+	return c.appendID(dst, c.next-1), nil
+}
+
+// readList appends the elements of the next list, and reports whether the list is
+// null. It gives up once it has more than limit.
+func (c *column) readList(ctx context.Context, dst []float64, limit int) (_ []float64, null bool, err error) {
+	if _, err := c.ready(ctx); err != nil {
+		return nil, false, err
+	}
+	p := &c.page
+	if p.repetitions[c.next] != 0 {
+		return nil, false, damaged("a list in column %q has no start", c.leaf.name)
+	}
+	if c.null(c.next) && p.definitions[c.next] < c.leaf.element {
+		c.next++
+		return dst, p.definitions[c.next-1] < c.leaf.element-1, nil
+	}
+	limit += len(dst)
+	// A list may go on in the next page.
+	for from := c.next + 1; ; from = 0 {
+		end := p.length
+		if i := bytes.IndexByte(p.repetitions[from:], 0); i >= 0 {
+			end = from + i
+		}
+		dst, c.next = append(dst, p.floats[c.next:end]...), end
+		if end < p.length || c.drained() || len(dst) > limit {
+			return dst, false, nil
+		}
+		if _, err := c.ready(ctx); err != nil {
+			return nil, false, err
+		}
+	}
+}

@@ -1,0 +1,255 @@
+package parquet
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	meta "github.com/parquet-go/parquet-go/format"
+
+	"github.com/bkifd/bkifd/internal/input/npy"
+)
+
+// values are those of a page or a dictionary. A column that is read as numbers
+// has floats, and one that is read as IDs has integers or strings.
+type values struct {
+	floats   []float64
+	integers []int64
+	strings  [][]byte
+}
+
+func (v *values) bytes() int { return 8*cap(v.floats) + 8*cap(v.integers) + 24*cap(v.strings) }
+
+// scratch is memory that the columns of one reader use in turn.
+type scratch struct {
+	page, joined []byte
+	indices      []uint32
+	lengths      []int64
+	stored       values
+}
+
+// decode replaces v with n values. Strings alias src.
+func (s *scratch) decode(v *values, c *column, encoding meta.Encoding, src []byte, n int) error {
+	l, stored := c.leaf, v
+	if !c.asID {
+		stored = &s.stored
+	}
+	if encoding == meta.ByteStreamSplit && l.physical != meta.ByteArray {
+		src, encoding = s.join(src, n), meta.Plain
+	}
+	switch l.physical {
+	case meta.Float, meta.Double:
+		return decodeFloats(resize(&v.floats, n), l.physical, encoding, src)
+	case meta.ByteArray, meta.FixedLenByteArray:
+		err := s.decodeStrings(resize(&stored.strings, n), l, encoding, src)
+		if err != nil || c.asID {
+			return err
+		}
+		return l.fromStrings(resize(&v.floats, n), stored.strings)
+	default:
+		err := decodeIntegers(resize(&stored.integers, n), l, encoding, src)
+		if err == nil && !c.asID {
+			l.fromIntegers(resize(&v.floats, n), stored.integers)
+		}
+		return err
+	}
+}
+
+func unsupported(encoding meta.Encoding) error {
+	return fmt.Errorf("its encoding, %v, does not suit its type", encoding)
+}
+
+// join undoes BYTE_STREAM_SPLIT.
+func (s *scratch) join(src []byte, n int) []byte {
+	size := len(src) / max(n, 1)
+	joined := resize(&s.joined, size*n)
+	for j := range size {
+		for i, b := range src[j*n:][:n] {
+			joined[i*size+j] = b
+		}
+	}
+	return joined
+}
+
+func decodeFloats(dst []float64, physical meta.Type, encoding meta.Encoding, src []byte) error {
+	switch {
+	case encoding != meta.Plain:
+		return unsupported(encoding)
+	case physical == meta.Float && len(src) >= 4*len(dst):
+		for i := range dst {
+			dst[i] = float64(math.Float32frombits(le.Uint32(src[4*i : 4*i+4])))
+		}
+	case len(src) >= 8*len(dst):
+		for i := range dst {
+			dst[i] = math.Float64frombits(le.Uint64(src[8*i : 8*i+8]))
+		}
+	default:
+		return errShortPage
+	}
+	return nil
+}
+
+func decodeIntegers(dst []int64, l *leaf, encoding meta.Encoding, src []byte) (err error) {
+	boolean := l.physical == meta.Boolean
+	switch {
+	case encoding == meta.RLE && boolean && len(src) >= 4:
+		return decodeHybrid(dst, src[4:], 1)
+	case encoding == meta.DeltaBinaryPacked && !boolean:
+		_, err = decodeDelta(dst, src)
+	case encoding != meta.Plain:
+		return unsupported(encoding)
+	case boolean && len(dst) <= 8*len(src):
+		unpack(dst, src, 1)
+	case l.physical == meta.Int32 && len(src) >= 4*len(dst):
+		unpack(dst, src, 32)
+	case len(src) >= 8*len(dst):
+		for i := range dst {
+			dst[i] = int64(le.Uint64(src[8*i : 8*i+8]))
+		}
+	default:
+		return errShortPage
+	}
+	if l.physical == meta.Int32 {
+		for i, n := range dst {
+			if dst[i] = int64(int32(n)); l.unsigned {
+				dst[i] = int64(uint32(n))
+			}
+		}
+	}
+	return err
+}
+
+func (s *scratch) decodeStrings(dst [][]byte, l *leaf, encoding meta.Encoding, src []byte) error {
+	if encoding == meta.DeltaLengthByteArray || encoding == meta.DeltaByteArray {
+		return s.decodeDeltaStrings(dst, encoding == meta.DeltaByteArray, src)
+	}
+	if encoding != meta.Plain {
+		return unsupported(encoding)
+	}
+	for i := range dst {
+		size := l.size
+		if l.physical == meta.ByteArray {
+			if len(src) < 4 {
+				return errShortPage
+			}
+			size, src = int(le.Uint32(src)), src[4:]
+		}
+		if size > len(src) {
+			return errShortPage
+		}
+		dst[i], src = src[:size], src[size:]
+	}
+	return nil
+}
+
+func (s *scratch) decodeDeltaStrings(dst [][]byte, prefixed bool, src []byte) (err error) {
+	lengths := resize(&s.lengths, 2*len(dst))
+	prefixes, suffixes := lengths[:len(dst)], lengths[len(dst):]
+	if clear(prefixes); prefixed {
+		if src, err = decodeDelta(prefixes, src); err != nil {
+			return err
+		}
+	}
+	if src, err = decodeDelta(suffixes, src); err != nil {
+		return err
+	}
+	var previous []byte
+	total := 0
+	for i := range dst {
+		prefix, suffix := int(uint32(prefixes[i])), int(uint32(suffixes[i]))
+		if total += prefix; prefix > len(previous) || suffix > len(src) || total > maxPageBytes {
+			return errShortPage
+		}
+		switch {
+		case prefix == 0:
+			previous = src[:suffix]
+		case suffix == 0:
+			previous = previous[:prefix]
+		default:
+			previous = slices.Concat(previous[:prefix], src[:suffix])
+		}
+		dst[i], src = previous, src[suffix:]
+	}
+	return nil
+}
+
+func (l *leaf) fromIntegers(dst []float64, src []int64) {
+	for i, n := range src {
+		switch {
+		case l.unsigned:
+			dst[i] = float64(uint64(n))
+		case l.divisor > 1:
+			dst[i] = float64(n) / l.divisor
+		default:
+			dst[i] = float64(n)
+		}
+	}
+}
+
+// fromStrings converts float16 values, or decimals in big-endian two's complement.
+func (l *leaf) fromStrings(dst []float64, src [][]byte) error {
+	half, err := npy.ParseDType("<f2")
+	if err != nil {
+		return err
+	}
+	for i, item := range src {
+		if len(item) == 0 || len(item) > maxDecimalBytes || l.half && len(item) != 2 {
+			return errShortPage
+		}
+		if l.half {
+			half.Decode(dst[i:i+1], item)
+			continue
+		}
+		unscaled := float64(int8(item[0]))
+		for _, b := range item[1:] {
+			unscaled = unscaled*256 + float64(b)
+		}
+		dst[i] = unscaled / l.divisor
+	}
+	return nil
+}
+
+// lookUp replaces v with n entries of the column's dictionary.
+func (s *scratch) lookUp(v *values, c *column, src []byte, n int) error {
+	indices := resize(&s.indices, n)
+	if n > 0 {
+		if len(src) == 0 {
+			return errShortPage
+		}
+		if err := decodeHybrid(indices, src[1:], uint(src[0])); err != nil {
+			return err
+		}
+	}
+	switch {
+	case !c.asID:
+		return gather(resize(&v.floats, n), c.dictionary.floats, indices)
+	case c.leaf.class == text:
+		return gather(resize(&v.strings, n), c.dictionary.strings, indices)
+	}
+	return gather(resize(&v.integers, n), c.dictionary.integers, indices)
+}
+
+func gather[T any](dst, dictionary []T, indices []uint32) error {
+	for i, index := range indices {
+		if int(index) >= len(dictionary) {
+			return fmt.Errorf("it uses entry %d of a dictionary of %d", index, len(dictionary))
+		}
+		dst[i] = dictionary[index]
+	}
+	return nil
+}
+
+// spread moves the values apart, so that there is one for each definition level.
+func spread[T any](values *[]T, definitions []uint8, present uint8, null T) {
+	next := len(*values)
+	all := slices.Grow(*values, len(definitions)-next)[:len(definitions)]
+	for i := len(all) - 1; i >= next; i-- {
+		if definitions[i] == present {
+			next--
+			all[i] = all[next]
+		} else {
+			all[i] = null
+		}
+	}
+	*values = all
+}
