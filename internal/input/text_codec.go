@@ -70,7 +70,8 @@ func planHeads(heads []*text.Head, opts format.Options) (plan *text.Plan, witnes
 func planDelimitedText(heads []*text.Head, opts format.Options) (*text.Plan, error) {
 	flags := slices.Concat(opts.Columns, opts.Exclude, []string{opts.RowNames, opts.RowField, opts.ColumnField, opts.ValueField})
 	d, err := text.ParseDelimited(heads, opts, func(names []string) bool {
-		return triplets.IsHeader(names) || text.NamedByFlags(names, flags...)
+		numeric := slices.ContainsFunc(names, func(name string) bool { return text.Classify([]byte(name)) == text.Numeric })
+		return triplets.IsHeader(names) && !numeric || text.NamedByFlags(names, flags...)
 	})
 	if err != nil {
 		return nil, err
@@ -126,6 +127,9 @@ func hasLabelLists(h *text.Head) bool {
 func decodeText(ctx context.Context, st format.Opener, layout format.Layout, part format.Part, out *format.Output) error {
 	if part.Source.Text.Empty {
 		return nil
+	}
+	if layout.Format != format.LIBSVM && len(part.Source.Text.Take) == 0 {
+		return fmt.Errorf("%s: the plan does not say which fields to read; submit the job again", part.Source.Object.URL)
 	}
 	switch layout.Format {
 	case format.Triplets:

@@ -17,6 +17,9 @@ func Plan(d *text.Delimited, opts format.Options) (*text.Plan, error) {
 	}
 	plan := &text.Plan{}
 	plan.Layout, plan.Notices = d.Layout(format.Dense, "dense table", c.fields), append(d.Notices, c.notices...)
+	if err := refuseTotal(d, plan.Layout, c.fields); err != nil {
+		return nil, err
+	}
 	for _, field := range c.fields {
 		name := label(d, field)
 		if err := format.CheckLabel([]byte(name)); err != nil {

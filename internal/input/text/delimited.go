@@ -17,9 +17,11 @@ type Delimited struct {
 	URL string
 	// Header holds the names of the fields, or is nil.
 	Header []string
-	// Rows are the rows of all heads that have their fields in that order.
-	Rows    []Record
-	Notices []string
+	// Rows are the rows of all heads, with their fields in that order.
+	Rows []Record
+	// FirstRows is how many of them, from the start, are of the file at URL.
+	FirstRows int
+	Notices   []string
 
 	opts       format.Options
 	recognized func(names []string) bool
@@ -60,6 +62,8 @@ func (d *Delimited) add(t *table) {
 	}
 	if d.URL == "" || d.Header == nil && t.header != nil && t.file.Fields == d.Fields {
 		d.URL, d.Fields, d.Header = t.head.URL, t.file.Fields, t.header
+		d.Rows, d.FirstRows = slices.Concat(t.rows, d.Rows), len(t.rows)
+		return
 	}
 	if t.header != nil && d.Header != nil && !slices.EqualFunc(t.header, d.Header, sameName) {
 		d.reordered = true
@@ -102,8 +106,6 @@ func (d *Delimited) judge(first Record, body []Record, fields int) verdict {
 		return isHeader
 	case v == isUntold && Survey(body, fields)[fields-1].Words == 0:
 		return isHeader // nothing but missing values below it
-	case v == isUntold:
-		return isDoubtful
 	case v == isNumberedHeader && d.opts.Header == "yes":
 		return isHeader
 	case v == isDoubtful && later && (d.opts.Header == "yes" || slices.ContainsFunc(first.Fields, isWords) && d.Header != nil):

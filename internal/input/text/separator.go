@@ -94,7 +94,8 @@ func (h *Head) fit(separator string) (f fit, viable bool) {
 		}
 	}
 	f.separator, f.numeric = separator, float64(numbers)/float64(max(filled, 1))
-	return f, length >= 2 && 2*f.agreeing >= len(records)-first
+	title := min(first, 4*f.agreeing) // one stray line that splits well makes no title of the rest
+	return f, length >= 2 && 2*f.agreeing >= len(records)-title
 }
 
 // beats reports whether f is better than the fit of a separator that is less
@@ -102,8 +103,11 @@ func (h *Head) fit(separator string) (f fit, viable bool) {
 func (f fit) beats(other fit) bool {
 	const agreement = 0.25
 	switch {
+	case f.numeric > 0 && f.agreeing > 2*other.agreeing:
+		return true
 	case f.separator == Spaces:
-		return f.numeric > other.numeric && f.agreeing >= other.agreeing && (f.numeric == 1 || other.numeric == 0)
+		clearly := f.numeric == 1 || other.numeric == 0 || other.separator == "," && (f.agreeing > other.agreeing || f.numeric > 2*other.numeric)
+		return clearly && f.numeric > other.numeric && f.agreeing >= other.agreeing
 	case other.numeric > 0 && (other.separator == "\t" || other.separator == DoubleColon):
 		return false
 	case f.agreeing > other.agreeing:

@@ -52,6 +52,9 @@ func (d *Delimited) parse(h *Head, limit int) (*table, error) {
 		}
 	}
 	switch {
+	case !found && v == isUntold:
+		return nil, fmt.Errorf("%s has no numeric column when read as %s; pass --delimiter if that is wrong, "+
+			"or for pairs of IDs --format triplets with --header yes or --header no", h.URL, separatorName(d.Separator))
 	case !found && v == isDoubtful:
 		return nil, fmt.Errorf("%s: line %d: %s could be a header or data; say which with --header yes or --header no",
 			h.URL, first.Number, Quote(first.Text))
