@@ -2,7 +2,9 @@ package parquet
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"math"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 )
@@ -82,6 +84,15 @@ func (d *decoder) flushIfFull() error {
 	return d.out.Flush(min(d.file.offset(d.row), d.end))
 }
 
+// refuse is format.Refuse for a value that may have been a null.
+func (d *decoder) refuse(value float64) error {
+	err := format.Refuse(value, d.layout.Missing)
+	if err != nil && math.IsNaN(value) {
+		return errors.New("missing value (null or NaN); fill it in, or pass --missing drop or --missing zero")
+	}
+	return err
+}
+
 // fault places a problem in the current row.
 func (d *decoder) fault(c *column, problem error) error {
 	return fmt.Errorf("row %d, column %q: %w", d.row+1, c.leaf.name, problem)
@@ -118,7 +129,7 @@ func (d *decoder) screenRow(row []float64, place func(j int, problem error) erro
 		if format.Usable(value) {
 			continue
 		}
-		if err := format.Refuse(value, d.layout.Missing); err != nil {
+		if err := d.refuse(value); err != nil {
 			return false, place(j, err)
 		}
 		if row[j] = 0; d.layout.Missing == format.MissingZero {

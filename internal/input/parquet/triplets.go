@@ -158,7 +158,7 @@ func (t *tripletReader) addEntry(i int, value float64) error {
 	case len(t.spelling) == 0:
 		return t.fault(t.labels, errNoID)
 	case !format.Usable(value):
-		if err := format.Refuse(value, t.layout.Missing); err != nil {
+		if err := t.refuse(value); err != nil {
 			return t.fault(t.values, err)
 		}
 		t.out.Counts.Add(format.ZeroedValues, 1)
