@@ -97,7 +97,13 @@ func viaJSON[T any](t testing.TB, v T) (decoded T) {
 	return decoded
 }
 
-func readAll(t testing.TB, m *memory, d *input.Dataset, shards int) (rows []row, err error) {
+func readAll(t testing.TB, m *memory, d *input.Dataset, shards int) ([]row, error) {
+	t.Helper()
+	rows, _, err := readAndCount(t, m, d, shards)
+	return rows, err
+}
+
+func readAndCount(t testing.TB, m *memory, d *input.Dataset, shards int) (rows []row, total input.Counts, err error) {
 	t.Helper()
 	for _, shard := range viaJSON(t, d.Split(shards)) {
 		r := input.Open(t.Context(), m, d.Layout, shard)
@@ -106,13 +112,16 @@ func readAll(t testing.TB, m *memory, d *input.Dataset, shards int) (rows []row,
 			rows = appendRows(rows, d.Layout, block, r.Labels())
 		}
 		if closeErr := r.Close(); !errors.Is(err, io.EOF) || closeErr != nil {
-			return nil, errors.Join(err, closeErr)
+			return nil, nil, errors.Join(err, closeErr)
 		}
 		if r.BytesRead() != shard.Bytes() {
 			t.Fatalf("progress ended at %d of %d bytes", r.BytesRead(), shard.Bytes())
 		}
+		for name, n := range r.Counts() {
+			total.Add(name, n)
+		}
 	}
-	return rows, nil
+	return rows, total, nil
 }
 
 func appendRows(rows []row, layout input.Layout, block *input.Block, labels []string) []row {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
-	"io"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -31,20 +30,9 @@ func loadMatrix(t testing.TB, opts input.Options, shards int, files ...string) (
 		return got, err
 	}
 	d = viaJSON(t, d)
-	var rows []row
-	total := input.Counts{}
-	for _, shard := range viaJSON(t, d.Split(shards)) {
-		r := input.Open(t.Context(), m, d.Layout, shard)
-		var block *input.Block
-		for block, err = r.Next(); err == nil; block, err = r.Next() {
-			rows = appendRows(rows, d.Layout, block, r.Labels())
-		}
-		if closeErr := r.Close(); !errors.Is(err, io.EOF) || closeErr != nil {
-			return got, errors.Join(err, closeErr)
-		}
-		for name, n := range r.Counts() {
-			total.Add(name, n)
-		}
+	rows, total, err := readAndCount(t, m, d, shards)
+	if err != nil {
+		return got, err
 	}
 	if got.Notices, err = d.Review(total); err != nil {
 		return got, err

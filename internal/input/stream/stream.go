@@ -28,10 +28,10 @@ const (
 const (
 	// MaxWindowBytes bounds the memory of a zstd frame. It admits zstd --long.
 	MaxWindowBytes = 128 << 20
-	// A stream may grow to FreeBytes, plus MaxRatio times what has been read of it.
-	// That is ten times what gzip can reach.
+	// FreeBytes is the size that any stream may grow to.
 	FreeBytes = 1 << 30
-	// MaxRatio is described with FreeBytes.
+	// MaxRatio is how much more it may grow for each stored byte read: ten times
+	// what gzip can reach.
 	MaxRatio = 10_000
 
 	bufferBytes = 64 << 10

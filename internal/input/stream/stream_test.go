@@ -23,10 +23,11 @@ type file struct {
 }
 
 func (f file) Open(_ context.Context, _ store.Object, offset, length int64) (io.ReadCloser, error) {
+	var body io.Reader = bytes.NewReader(f.data[offset : offset+length])
 	if f.err != nil {
-		return io.NopCloser(iotest.ErrReader(f.err)), nil
+		body = iotest.ErrReader(f.err)
 	}
-	return io.NopCloser(bytes.NewReader(f.data[offset : offset+length])), nil
+	return io.NopCloser(body), nil
 }
 
 func (f file) source() format.Source {
