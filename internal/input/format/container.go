@@ -1,6 +1,11 @@
 package format
 
-import "strconv"
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+)
 
 // ContainerLayout is the part of a Layout that only Parquet and .npz have.
 type ContainerLayout struct {
@@ -66,4 +71,13 @@ func (d *Dictionary) PositionIndex(position int) (int32, error) {
 	}
 	var digits [20]byte
 	return d.Index(strconv.AppendInt(digits[:0], int64(position), 10))
+}
+
+// InObject names the object that err is about. The result never matches io.EOF,
+// which a decoder meets in damaged data and its caller takes for the last row.
+func InObject(url string, err error) error {
+	if errors.Is(err, io.EOF) {
+		err = errors.New(err.Error())
+	}
+	return fmt.Errorf("%s: %w", url, err)
 }

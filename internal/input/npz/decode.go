@@ -42,7 +42,7 @@ func Decode(ctx context.Context, st format.Opener, layout format.Layout, part fo
 		err = fmt.Errorf("the plan has the unknown storage %q", d.matrix.Storage)
 	}
 	if err = d.finish(err); err != nil {
-		return fmt.Errorf("%s: %w", part.Source.Object.URL, err)
+		return format.InObject(part.Source.Object.URL, err)
 	}
 	return nil
 }

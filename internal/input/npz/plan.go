@@ -93,7 +93,7 @@ func describe(ctx context.Context, st format.Opener, sample format.Sample, names
 		err = a.describe(&source, names)
 	}
 	if err != nil {
-		return source, fmt.Errorf("%s: %w", sample.Object.URL, err)
+		return source, format.InObject(sample.Object.URL, err)
 	}
 	for _, array := range source.NPZ.Arrays {
 		source.Whole = source.Whole || array.Deflated

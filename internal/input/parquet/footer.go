@@ -94,7 +94,7 @@ func guard(obj store.Object, err *error) {
 		*err = damaged("%w: %v", errPanicked, cause)
 	}
 	if *err != nil {
-		*err = fmt.Errorf("%s: %w", obj.URL, *err)
+		*err = format.InObject(obj.URL, *err)
 	}
 }
 
