@@ -16,7 +16,7 @@ func Plan(d *text.Delimited, opts format.Options) (*text.Plan, error) {
 		return nil, err
 	}
 	plan := &text.Plan{}
-	plan.Layout, plan.Notices = d.Layout(format.Dense, "dense table", c.fields), append(d.Notices, c.notices...)
+	plan.Layout, plan.Notices = d.Layout(format.Dense, "dense table", c.fields), slices.Concat(d.Notices, c.notices)
 	if err := refuseTotal(d, plan.Layout, c.fields); err != nil {
 		return nil, err
 	}

@@ -111,7 +111,14 @@ type Labels struct {
 
 // Decode returns field in UTF-8. The result is valid until the next call.
 func (l *Labels) Decode(field []byte) ([]byte, error) {
-	if isASCII(field) || l.Encoding != windows1252 && utf8.Valid(field) {
+	if isASCII(field) {
+		return field, nil
+	}
+	return l.decode(field)
+}
+
+func (l *Labels) decode(field []byte) ([]byte, error) {
+	if l.Encoding != windows1252 && utf8.Valid(field) {
 		return field, nil
 	}
 	if l.Encoding != windows1252 && l.Encoding != "" {

@@ -104,14 +104,14 @@ func usedFields(fields [][]byte) int {
 func isPadding(c, separator byte) bool { return c == ' ' || c == '\t' && separator != '\t' }
 
 func (s *Splitter) trimLeft(b []byte) []byte {
-	for len(b) > 0 && isPadding(b[0], s.separator[0]) {
+	for len(b) > 0 && b[0] <= ' ' && isPadding(b[0], s.separator[0]) {
 		b = b[1:]
 	}
 	return b
 }
 
 func (s *Splitter) trimRight(b []byte) []byte {
-	for n := len(b); n > 0 && (b[n-1] == '\r' || isPadding(b[n-1], s.separator[0])); n-- {
+	for n := len(b); n > 0 && b[n-1] <= ' ' && (b[n-1] == '\r' || isPadding(b[n-1], s.separator[0])); n-- {
 		b = b[:n-1]
 	}
 	return b
@@ -140,13 +140,19 @@ func (s *Splitter) Split(line []byte) ([][]byte, error) {
 }
 
 func (s *Splitter) fieldEnd(line []byte) int {
-	separator := s.separator[0]
-	for i, c := range line {
-		if c == separator && (len(s.separator) == 1 || i+1 < len(line) && line[i+1] == c) || c == '\t' && separator == ' ' {
-			return i
-		}
+	var i int
+	switch {
+	case len(s.separator) > 1:
+		i = bytes.Index(line, s.separator)
+	case s.separator[0] == ' ':
+		i = slices.IndexFunc(line, func(c byte) bool { return c == ' ' || c == '\t' })
+	default:
+		i = bytes.IndexByte(line, s.separator[0])
 	}
-	return len(line)
+	if i < 0 {
+		return len(line)
+	}
+	return i
 }
 
 // unquote reads a quoted field from just after its opening quote.

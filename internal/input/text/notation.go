@@ -96,6 +96,9 @@ func (v *Values) BareMark() int {
 
 // Parse reads a field. A missing value is 0 if the job allows such values.
 func (v *Values) Parse(field []byte) (value float64, missing bool, err error) {
+	if value, n := ScanDecimal(field, int(v.mark)); n == len(field) && n > 0 && !v.layout.Wary {
+		return value, false, nil
+	}
 	field = bytes.TrimSpace(field)
 	if value, ok := v.parse(field); ok && (!v.layout.Wary || !twoWays(field)) {
 		return value, false, nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 )
@@ -146,7 +147,11 @@ func (h *Head) separator(opts format.Options) (string, error) {
 	return best.separator, nil
 }
 
+// usableSeparator accepts "::" and the ASCII marks that mean nothing else.
 func usableSeparator(s string) bool {
-	return s == DoubleColon || len(s) == 1 && (s[0] < '0' || strings.Contains(":;<=>?@[\\]^_`{|}~", s)) &&
-		!strings.Contains("\x00\n\r\"#+-.", s)
+	if len(s) != 1 {
+		return s == DoubleColon
+	}
+	c := rune(s[0])
+	return c < unicode.MaxASCII && !unicode.IsLetter(c) && !unicode.IsDigit(c) && !strings.ContainsRune("\x00\n\r\"#+-.", c)
 }
