@@ -43,7 +43,10 @@ func Open(ctx context.Context, st store.Store, layout Layout, shard Shard) *Read
 	r.free <- takeBlock()
 	go func() {
 		defer close(r.ready)
-		r.err = r.produce(ctx, st, layout, shard)
+		// A decoder's failure must never pass for the end of the rows.
+		if r.err = r.produce(ctx, st, layout, shard); errors.Is(r.err, io.EOF) {
+			r.err = fmt.Errorf("the input ends early: %v", r.err) //nolint:errorlint // wrapping would keep io.EOF
+		}
 	}()
 	return r
 }

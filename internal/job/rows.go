@@ -77,12 +77,12 @@ func (x *execution) eachBlock(ctx context.Context, visit visitor) error {
 		if err == nil {
 			err = visit(block, reader.Labels())
 		}
-		if err == io.EOF && (x.First || x.Kind == KindShuffle) {
+		if errors.Is(err, io.EOF) && (x.First || x.Kind == KindShuffle) {
 			addCounts(&x.counts, reader.Counts())
 		}
 		if err != nil {
 			// An input that changed is the cause of whatever else went wrong.
-			if closeErr := reader.Close(); closeErr != nil || err == io.EOF {
+			if closeErr := reader.Close(); closeErr != nil || errors.Is(err, io.EOF) {
 				return closeErr
 			}
 			return err
