@@ -38,7 +38,7 @@ func LimitsFor(rows, depth int) Limits {
 		return Limits{MinRows: rows, MaxRows: rows}
 	}
 	const workspace = 11 << 20 // numbers
-	return Limits{MinRows: depth / 2, MaxRows: max(2*depth, min(workspace/depth, 1<<16))}
+	return Limits{MinRows: depth / 2, MaxRows: max(2*depth, min(workspace/max(depth, 1), 1<<16))}
 }
 
 // Buffer collects rows and passes each full batch to a function. A rejected
