@@ -3,6 +3,9 @@ GENERATOR := internal/linalg/_gen
 LINTER := "$(CURDIR)/.tools/golangci-lint"
 
 .PHONY: build test lint generate check-generated demo chaos clean help
+.DEFAULT_GOAL := build
+
+include $(wildcard mk/*.mk)
 
 build: ## Build the commands into bin/
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
