@@ -1,10 +1,12 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -34,6 +36,10 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVar(&spec.Oversample, "oversample", spec.Oversample, "vectors beyond ℓ in each Krylov block")
 	flags.IntVar(&spec.BatchRows, "batch-rows", 0, "rows in a batch (default automatic)")
 	flags.Uint64Var(&spec.Seed, "seed", spec.Seed, "seed of the random numbers")
+	flags.StringVar(&spec.Latest, "latest", "", "a second `path` for the model, written only once --out is")
+	flags.StringVar(&spec.Cache, "cache", "", "`folder` or S3 prefix that keeps results between runs, so that unchanged inputs are not sketched again")
+	flags.Var((*seconds)(&spec.CacheSeconds), "cache-retention", "how long a cached result stays after its last use")
+	addDateFlags(command)
 	addInputFlags(command, &spec.Input)
 	flags.StringVar(&spec.Duplicates, "duplicates", "", "what a repeated cell does: sum, last or error (default sum, with a warning for ratings)")
 	offerChoices(command, "duplicates", job.DuplicatesSum, job.DuplicatesLast, job.DuplicatesError)
@@ -53,6 +59,9 @@ func completeSpec(command *cobra.Command, spec *job.Spec, inputs []string) (err 
 		if value == 0 && command.Flags().Changed(name) {
 			return usageError(fmt.Errorf("--%s is 0; give a positive number, or leave the flag out", name))
 		}
+	}
+	if err := expandDates(command, spec, time.Now()); err != nil {
+		return usageError(err)
 	}
 	if slices.Contains(spec.Inputs, "-") && !command.Flags().Changed("refine") && os.Getenv("BKIFD_REFINE") == "" {
 		spec.Refine = 0
@@ -96,5 +105,25 @@ func (s *byteSize) Set(text string) error {
 		return fmt.Errorf("%q is not a size such as 512MiB or 4GB", text)
 	}
 	*s = byteSize(bytes)
+	return nil
+}
+
+// seconds is a flag such as 36h or 7d.
+type seconds int64
+
+func (s *seconds) Type() string { return "duration" }
+
+func (s *seconds) String() string { return (time.Duration(*s) * time.Second).String() }
+
+func (s *seconds) Set(text string) error {
+	unit := 1.0
+	if days, found := strings.CutSuffix(text, "d"); found {
+		text, unit = days+"h", 24
+	}
+	duration, err := time.ParseDuration(text)
+	if err != nil {
+		return errors.New("write a duration such as 36h or 7d")
+	}
+	*s = seconds(unit * duration.Seconds())
 	return nil
 }

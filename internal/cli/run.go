@@ -1,18 +1,18 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/zeebo/xxh3"
 
-	"github.com/bkifd/bkifd/internal/engine/local"
 	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/machine"
 	"github.com/bkifd/bkifd/internal/store"
@@ -25,7 +25,7 @@ type runOptions struct {
 	spec   *job.Spec
 	store  *store.Config
 	output *outputOptions
-	engine string
+	engine *engineOptions
 	work   string
 }
 
@@ -46,16 +46,12 @@ for standard input.`,
   coordinator run train.libsvm --center=false --refine 0 --memory 2GiB --out svd.npz`,
 	}
 	o := runOptions{spec: addJobFlags(command), output: addOutputFlags(command)}
-	command.Flags().StringVar(&o.engine, "engine", "local", "where tasks run: local")
-	command.Flags().StringVar(&o.work, "work", "", "`folder` or S3 prefix for intermediate results (default the temporary folder)")
+	o.engine = addEngineFlags(command)
+	command.Flags().StringVar(&o.work, "work", "", "`folder` or S3 prefix for intermediate results (default the temporary folder; beside --out on other engines)")
 	o.store = addStoreFlags(command)
-	offerChoices(command, "engine", "local")
 	command.RunE = func(command *cobra.Command, inputs []string) error {
 		if err := completeSpec(command, o.spec, inputs); err != nil {
 			return err
-		}
-		if o.engine != "local" {
-			return usageError(fmt.Errorf("--engine is %q; choose local", o.engine))
 		}
 		return o.run(command)
 	}
@@ -64,44 +60,47 @@ for standard input.`,
 
 func (o *runOptions) run(command *cobra.Command) (err error) {
 	ctx, started := command.Context(), time.Now()
-	o.spec.Memory = machine.Confine(o.spec.Memory)
-
+	if o.engine.remote() {
+		err = makeAbsolute(o.spec.Inputs, append(o.spec.Paths(), &o.work)...)
+	} else {
+		o.spec.Memory = machine.Confine(o.spec.Memory)
+	}
+	if err != nil {
+		return err
+	}
 	work, err := o.workFolder()
 	if err != nil {
 		return err
 	}
-	if !store.IsS3(work) {
-		o.store.NoSyncUnder = work
+	if results := cmp.Or(o.spec.Cache, work); !store.IsS3(results) {
+		o.store.NoSyncUnder = results
 	}
-	st := store.New(*o.store)
-	screen := o.output.newScreen(command)
+	st, screen := store.New(*o.store), o.output.newScreen(command)
 	defer func() {
-		cleanup, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTime)
-		defer cancel()
-		if failed := st.RemoveAll(cleanup, work); failed != nil && !errors.Is(err, store.ErrUnavailable) {
-			screen.warn(fmt.Sprintf("intermediate results may be left in %s: %v", work, failed))
+		screen.close()
+		// Other engines' results are dear, so they stay for a rerun to resume from.
+		if err == nil || !o.engine.remote() {
+			removeWork(ctx, st, work, screen)
 		}
 	}()
-	defer screen.close()
 
+	driver := job.Driver{
+		Store: st, Work: work, Progress: screen.progress,
+		Restarting: func(cause error) { screen.warn(fmt.Sprintf("starting again: %v", cause)) },
+	}
+	if driver.Engine, err = o.engine.open(ctx, st, *o.store, o.spec.Memory, true, screen.warn); err != nil {
+		return err
+	}
 	copies, err := spool(ctx, st, work, command.InOrStdin(), o.spec.Inputs)
 	defer func() { err = copies.rename(err) }()
 	if err != nil {
 		return err
 	}
-	plan, err := job.NewPlan(ctx, st, *o.spec)
-	if err != nil {
+	if driver.Plan, err = job.NewPlan(ctx, st, *o.spec); err != nil {
 		return err
 	}
-	plan.Streams = copies
-	for i, notice := range plan.Dataset.Notices {
-		plan.Dataset.Notices[i] = copies.replace(notice)
-	}
-	screen.plan(plan)
-	driver := job.Driver{
-		Plan: plan, Store: st, Work: work, Progress: screen.progress,
-		Engine: &local.Engine{Store: st, Workers: runtime.GOMAXPROCS(0), Memory: o.spec.Memory, Discard: true},
-	}
+	copies.describe(driver.Plan)
+	screen.plan(driver.Plan)
 	outcome, err := driver.Compute(ctx)
 	if err != nil {
 		return err
@@ -113,8 +112,24 @@ func (o *runOptions) run(command *cobra.Command) (err error) {
 	return screen.summary(outcome.Summary)
 }
 
-// workFolder returns a folder that is this run's alone.
+func removeWork(ctx context.Context, st store.Store, work string, screen *screen) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTime)
+	defer cancel()
+	if err := st.RemoveAll(ctx, work); err != nil {
+		screen.warn(fmt.Sprintf("intermediate results may be left in %s: %v", work, err))
+	}
+}
+
+// workFolder returns a folder that is this job's alone.
 func (o *runOptions) workFolder() (string, error) {
+	if o.engine.remote() {
+		// It is named after the output, so that a rerun finds it.
+		beside := o.spec.Out[:strings.LastIndexAny(o.spec.Out, "/"+string(os.PathSeparator))+1]
+		if o.work == "" && beside == "" {
+			return "", usageError(errors.New("this engine needs --work, a folder or prefix that its tasks share"))
+		}
+		return store.Join(cmp.Or(o.work, beside), fmt.Sprintf(".bkifd-%016x", xxh3.HashString(o.spec.Out))), nil
+	}
 	if o.work != "" {
 		return store.Join(o.work, "bkifd-"+strings.ToLower(rand.Text())), nil
 	}

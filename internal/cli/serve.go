@@ -75,7 +75,7 @@ func makeAbsolute(list []string, others ...*string) (err error) {
 		others = append(others, &list[i])
 	}
 	for _, path := range others {
-		if *path == "" {
+		if *path == "" || *path == "-" {
 			continue
 		}
 		if *path, err = store.Absolute(*path); err != nil {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
@@ -69,6 +70,14 @@ func (c streamCopies) replace(text string) string {
 		text = strings.ReplaceAll(text, url, name)
 	}
 	return text
+}
+
+// describe makes a plan speak of the streams and not of their copies.
+func (c streamCopies) describe(plan *job.Plan) {
+	plan.Streams = c
+	for i, notice := range plan.Dataset.Notices {
+		plan.Dataset.Notices[i] = c.replace(notice)
+	}
 }
 
 // rename makes an error speak of the streams and not of their copies.

@@ -52,7 +52,7 @@ survives the loss of any process. Paths are as the coordinator and its workers s
 }
 
 func submit(ctx context.Context, c *client.Client, spec job.Spec, requestID string) (*bkifdv1.Job, error) {
-	if err := makeAbsolute(spec.Inputs, &spec.Out); err != nil {
+	if err := makeAbsolute(spec.Inputs, spec.Paths()...); err != nil {
 		return nil, err
 	}
 	message, err := cluster.EncodeSpec(spec)

@@ -28,7 +28,7 @@ const (
 	// the driver keeps files whole.
 	Unsplittable Class = "unsplittable"
 	// Damaged means that a stored result is corrupt, missing or at odds with
-	// another. The job may succeed from an empty work folder.
+	// another. The job may succeed once its results are made afresh.
 	Damaged Class = "damaged"
 	// NeedsMemory means that the task can run where Failure.Memory bytes are free.
 	NeedsMemory Class = "memory"

@@ -4,10 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/result"
 	"github.com/bkifd/bkifd/internal/shuffle"
-	"github.com/bkifd/bkifd/pkg/merge"
 )
 
 const (
@@ -66,28 +64,6 @@ func (b *builder) add(recipe Recipe, weight int64) string {
 	return task.Key
 }
 
-// source is where one task's rows come from: a recipe that lacks only its purpose.
-type source struct {
-	recipe Recipe
-	weight int64
-}
-
-func (p *Plan) sources(split func(n int) []input.Shard) []source {
-	layout := p.layout()
-	var sources []source
-	for _, shard := range split(p.Shards) {
-		sources = append(sources, source{Recipe{Shard: &shard, Layout: layout}, shard.Bytes()})
-	}
-	return sources
-}
-
-// layout leaves out what is only for display, so that it cannot change a key.
-func (p *Plan) layout() *input.Layout {
-	layout := p.Dataset.Layout
-	layout.Description = ""
-	return &layout
-}
-
 // each adds one task for each source, and returns their keys.
 func (b *builder) each(sources []source, purpose Recipe) []string {
 	keys := make([]string, len(sources))
@@ -96,13 +72,6 @@ func (b *builder) each(sources []source, purpose Recipe) []string {
 		keys[i] = b.add(purpose, s.weight)
 	}
 	return keys
-}
-
-// reduce adds a tree of tasks over leaves, and returns its root.
-func (b *builder) reduce(kind Kind, leaves []string) string {
-	return merge.Tree(leaves, func(children []string) string {
-		return b.add(Recipe{Kind: kind, Inputs: children}, smallWeight)
-	})
 }
 
 // exchange cuts the producers' records into about n slices, each with all records
@@ -133,7 +102,7 @@ func (b *builder) exchange(producers []string, round, n int) []*Slice {
 func (b *builder) gather(shuffled []string) (sources []source, producers []string) {
 	cut, layout := b.exchange(shuffled, 0, b.plan.Shards), b.plan.layout()
 	for i, slice := range cut {
-		sources = append(sources, source{Recipe{Slice: slice, Layout: layout}, b.plan.Dataset.Weight() / int64(len(cut))})
+		sources = append(sources, source{recipe: Recipe{Slice: slice, Layout: layout}, weight: b.plan.Dataset.Weight() / int64(len(cut))})
 		if i == 0 || slice.Producers[0] != cut[i-1].Producers[0] {
 			producers = append(producers, slice.Producers...)
 		}

@@ -3,19 +3,9 @@ package job
 import (
 	"context"
 	"fmt"
-	"math/bits"
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/store"
-)
-
-const (
-	// shardBytes is the most input in a shard. Of ratings, that is about one batch.
-	shardBytes = 64 << 20
-	// Smaller inputs are still cut, down to minShardBytes, to keep up to
-	// smallShards cores busy.
-	minShardBytes = 16 << 20
-	smallShards   = 8
 )
 
 // Plan is a Spec with its inputs pinned and detected. It fixes every task of the
@@ -37,8 +27,15 @@ func NewPlan(ctx context.Context, st store.Store, spec Spec) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkOutput(ctx, st, spec.Out, objects); err != nil {
-		return nil, err
+	for _, out := range spec.outputs() {
+		if err := checkOutput(ctx, st, out, objects); err != nil {
+			return nil, err
+		}
+	}
+	if spec.Cache != "" {
+		if err := store.CheckWritable(ctx, st, store.Join(cacheResults(spec.Cache), "probe")); err != nil {
+			return nil, fmt.Errorf("--cache: %w", err)
+		}
 	}
 	dataset, err := input.Detect(ctx, st, objects, spec.Input)
 	if err != nil {
@@ -70,14 +67,3 @@ func checkOutput(ctx context.Context, st store.Store, out string, inputs []store
 	}
 	return store.CheckWritable(ctx, st, out)
 }
-
-// shardsFor depends on the input alone, so that the model does too.
-func shardsFor(bytes int64) int {
-	if bytes > smallShards*shardBytes {
-		return int(ceilDiv(bytes, shardBytes))
-	}
-	// A power of two divides evenly among most counts of cores.
-	return min(smallShards, 1<<bits.Len64(uint64(max(ceilDiv(bytes, minShardBytes)-1, 0))))
-}
-
-func ceilDiv[T int | int64](a, b T) T { return (a + b - 1) / b }

@@ -25,7 +25,7 @@ type pass func(b *builder, sources []source, rows Recipe) (leaves, goals []strin
 // and the pass starts again with whole files, or after a shuffle, if they must.
 func (d *Driver) firstPass(ctx context.Context, stage string, add pass) (reading, []string, error) {
 	dataset := d.Plan.Dataset
-	r := reading{sources: d.Plan.sources(dataset.Split)}
+	r := reading{sources: d.Plan.sources((*input.Dataset).Split)}
 	whole, scattered := false, dataset.Layout.Scattered()
 	for {
 		var goals []string
@@ -39,7 +39,7 @@ func (d *Driver) firstPass(ctx context.Context, stage string, add pass) (reading
 		case Classify(err).Class == Scattered && !scattered:
 			scattered = true
 		case Classify(err).Class == Unsplittable && !whole:
-			whole, r.sources = true, d.Plan.sources(dataset.SplitWhole)
+			whole, r.sources = true, d.Plan.sources((*input.Dataset).SplitWhole)
 		default:
 			return r, nil, err
 		}
@@ -57,6 +57,9 @@ func (d *Driver) remember(ctx context.Context, sources []source, scattered bool,
 	note := func(class Class) Recipe { return Recipe{Kind: Kind(class), Content: content} }
 	for _, class := range []Class{Scattered, Unsplittable} {
 		if known := note(class); d.exists[known.key()] {
+			if err := d.use(ctx, known.key()); err != nil {
+				return err
+			}
 			return &Failure{Class: class, Message: "the input was found " + string(class) + " before"}
 		}
 	}
@@ -78,7 +81,7 @@ func (d *Driver) tryPass(ctx context.Context, stage string, add pass, r *reading
 	if scattered {
 		b := &builder{plan: d.Plan}
 		leaves := b.each(sources, Recipe{Kind: KindShuffle})
-		tallies = []string{b.reduce(KindTally, leaves)}
+		tallies = []string{b.reduce(KindTally, sources, leaves)}
 		var producers []string
 		sources, producers = b.gather(leaves)
 		if err := d.run(ctx, "shuffle", b, append(producers, tallies...)); err != nil {
@@ -96,7 +99,7 @@ func (d *Driver) tryPass(ctx context.Context, stage string, add pass, r *reading
 	}
 	*r = reading{sources: sources, shuffled: scattered}
 	for _, key := range append(tallies, goals[0]) {
-		root, err := openResult(ctx, d.Store, d.Work, key)
+		root, err := openResult(ctx, d.Store, d.work(), key)
 		if err != nil {
 			return nil, err
 		}

@@ -20,8 +20,9 @@ const (
 	// matrix has that many.
 	DefaultRank = 50
 
-	maxShards = 1_000_000
-	maxPasses = 1000
+	maxShards       = 1_000_000
+	maxPasses       = 1000
+	maxCacheSeconds = 100 * 366 * 24 * 3600
 )
 
 // Spec is what a user asks for. It is stored as JSON.
@@ -42,6 +43,11 @@ type Spec struct {
 	BatchRows  int    `json:"batch_rows"`
 	Shards     int    `json:"shards"`
 	Seed       uint64 `json:"seed"`
+	// Latest is a second output, written after Out. It may be empty.
+	Latest string `json:"latest"`
+	// Cache keeps results between jobs, each for CacheSeconds after its last use. It may be empty.
+	Cache        string `json:"cache"`
+	CacheSeconds int64  `json:"cache_seconds"`
 	// Memory is the most bytes that any task may need, or 0 to leave it to the engine.
 	Memory int64 `json:"memory"`
 }
@@ -52,11 +58,12 @@ func DefaultSpec() Spec {
 	return Spec{
 		Center: o.Center, Refine: 1, Projection: string(o.Projection),
 		Iterations: o.Iterations, Oversample: o.Oversample, Seed: o.Seed,
+		CacheSeconds: int64(DefaultCacheRetention.Seconds()),
 	}
 }
 
 // Validate reports the first setting that is out of range.
-func (s Spec) Validate() error {
+func (s *Spec) Validate() error {
 	switch {
 	case len(s.Inputs) == 0:
 		return errors.New("there is no input; name a file, a folder, a glob or an s3:// URL")
@@ -71,6 +78,8 @@ func (s Spec) Validate() error {
 		return fmt.Errorf("--refine is %d; choose from 0 to %d", s.Refine, maxPasses)
 	case s.Shards < 0 || s.Shards > maxShards:
 		return fmt.Errorf("--shards is %d; choose from 1 to %d", s.Shards, maxShards)
+	case s.CacheSeconds < 0 || s.CacheSeconds > maxCacheSeconds:
+		return errors.New("--cache-retention must be from 0 to 100 years")
 	case s.Memory < 0:
 		return fmt.Errorf("--memory is %d; it must be positive", s.Memory)
 	case !slices.Contains([]string{"", DuplicatesSum, DuplicatesLast, DuplicatesError}, s.Duplicates):
@@ -79,8 +88,15 @@ func (s Spec) Validate() error {
 	return errors.Join(s.Input.Validate(), s.options().Validate())
 }
 
+// Paths returns the settings that name a place, except for the inputs. Some may be empty.
+func (s *Spec) Paths() []*string { return []*string{&s.Out, &s.Latest, &s.Cache} }
+
+func (s *Spec) outputs() []string {
+	return slices.DeleteFunc([]string{s.Out, s.Latest}, func(url string) bool { return url == "" })
+}
+
 // rank returns the components wanted. Unless Rank is set, a small matrix gives fewer.
-func (s Spec) rank() int {
+func (s *Spec) rank() int {
 	switch {
 	case s.Rank > 0:
 		return s.Rank
@@ -90,7 +106,7 @@ func (s Spec) rank() int {
 	return DefaultRank
 }
 
-func (s Spec) options() bkifd.Options {
+func (s *Spec) options() bkifd.Options {
 	o := bkifd.Options{
 		SketchSize: s.SketchSize, Center: s.Center, Projection: bkifd.Projection(s.Projection),
 		Iterations: s.Iterations, Oversample: s.Oversample, BatchRows: s.BatchRows, Seed: s.Seed,

@@ -26,11 +26,13 @@ type Summary struct {
 	Exact      bool    `json:"exact"`
 	ErrorBound float64 `json:"error_bound"`
 	// RelativeErrorBound is ErrorBound over the trace of C.
-	RelativeErrorBound      float64  `json:"relative_error_bound"`
-	BoundFailureProbability float64  `json:"bound_failure_probability"`
-	Notices                 []string `json:"notices"`
-	Warnings                []string `json:"warnings"`
-	Seconds                 float64  `json:"seconds"`
+	RelativeErrorBound      float64 `json:"relative_error_bound"`
+	BoundFailureProbability float64 `json:"bound_failure_probability"`
+	// ShardsReused counts the shards that did not have to be sketched.
+	ShardsReused int      `json:"shards_reused"`
+	Notices      []string `json:"notices"`
+	Warnings     []string `json:"warnings"`
+	Seconds      float64  `json:"seconds"`
 }
 
 // origin is what only the driver knows about a model. It can list many inputs,

@@ -100,9 +100,13 @@ type JobSpec struct {
 	Shards     *int32        `protobuf:"varint,12,opt,name=shards,proto3,oneof" json:"shards,omitempty"`
 	Seed       *uint64       `protobuf:"varint,13,opt,name=seed,proto3,oneof" json:"seed,omitempty"`
 	// The most bytes that one task may take.
-	Memory        *int64  `protobuf:"varint,14,opt,name=memory,proto3,oneof" json:"memory,omitempty"`
-	Scale         *bool   `protobuf:"varint,15,opt,name=scale,proto3,oneof" json:"scale,omitempty"`
-	Duplicates    *string `protobuf:"bytes,16,opt,name=duplicates,proto3,oneof" json:"duplicates,omitempty"`
+	Memory     *int64  `protobuf:"varint,14,opt,name=memory,proto3,oneof" json:"memory,omitempty"`
+	Scale      *bool   `protobuf:"varint,15,opt,name=scale,proto3,oneof" json:"scale,omitempty"`
+	Duplicates *string `protobuf:"bytes,16,opt,name=duplicates,proto3,oneof" json:"duplicates,omitempty"`
+	Latest     *string `protobuf:"bytes,17,opt,name=latest,proto3,oneof" json:"latest,omitempty"`
+	Cache      *string `protobuf:"bytes,18,opt,name=cache,proto3,oneof" json:"cache,omitempty"`
+	// The flag --cache-retention.
+	CacheSeconds  *int64 `protobuf:"varint,19,opt,name=cache_seconds,json=cacheSeconds,proto3,oneof" json:"cache_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -247,6 +251,27 @@ func (x *JobSpec) GetDuplicates() string {
 		return *x.Duplicates
 	}
 	return ""
+}
+
+func (x *JobSpec) GetLatest() string {
+	if x != nil && x.Latest != nil {
+		return *x.Latest
+	}
+	return ""
+}
+
+func (x *JobSpec) GetCache() string {
+	if x != nil && x.Cache != nil {
+		return *x.Cache
+	}
+	return ""
+}
+
+func (x *JobSpec) GetCacheSeconds() int64 {
+	if x != nil && x.CacheSeconds != nil {
+		return *x.CacheSeconds
+	}
+	return 0
 }
 
 // InputOptions say how to read the inputs.
@@ -1241,7 +1266,7 @@ var File_bkifd_v1_jobs_proto protoreflect.FileDescriptor
 
 const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\n" +
-	"\x13bkifd/v1/jobs.proto\x12\bbkifd.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa3\x05\n" +
+	"\x13bkifd/v1/jobs.proto\x12\bbkifd.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xac\x06\n" +
 	"\aJobSpec\x12\x16\n" +
 	"\x06inputs\x18\x01 \x03(\tR\x06inputs\x12\x10\n" +
 	"\x03out\x18\x02 \x01(\tR\x03out\x12,\n" +
@@ -1270,7 +1295,10 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\x05scale\x18\x0f \x01(\bH\vR\x05scale\x88\x01\x01\x12#\n" +
 	"\n" +
 	"duplicates\x18\x10 \x01(\tH\fR\n" +
-	"duplicates\x88\x01\x01B\a\n" +
+	"duplicates\x88\x01\x01\x12\x1b\n" +
+	"\x06latest\x18\x11 \x01(\tH\rR\x06latest\x88\x01\x01\x12\x19\n" +
+	"\x05cache\x18\x12 \x01(\tH\x0eR\x05cache\x88\x01\x01\x12(\n" +
+	"\rcache_seconds\x18\x13 \x01(\x03H\x0fR\fcacheSeconds\x88\x01\x01B\a\n" +
 	"\x05_rankB\x0e\n" +
 	"\f_sketch_sizeB\t\n" +
 	"\a_centerB\t\n" +
@@ -1283,7 +1311,10 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\x05_seedB\t\n" +
 	"\a_memoryB\b\n" +
 	"\x06_scaleB\r\n" +
-	"\v_duplicates\"\xfa\x04\n" +
+	"\v_duplicatesB\t\n" +
+	"\a_latestB\b\n" +
+	"\x06_cacheB\x10\n" +
+	"\x0e_cache_seconds\"\xfa\x04\n" +
 	"\fInputOptions\x12\x1b\n" +
 	"\x06format\x18\x01 \x01(\tH\x00R\x06format\x88\x01\x01\x12!\n" +
 	"\ttranspose\x18\x02 \x01(\bH\x01R\ttranspose\x88\x01\x01\x12\x1d\n" +

@@ -133,24 +133,13 @@ func (l *leader) run(ctx context.Context, e *entry) {
 
 // persist makes as many attempts at a job as are worth making.
 func (l *leader) persist(ctx context.Context, e *entry) (*job.Summary, error) {
-	for outages, wiped := 0, false; ; {
+	for outages := 1; ; outages++ {
 		summary, err := l.attempt(ctx, e)
-		switch {
-		case err == nil || ctx.Err() != nil:
+		if !errors.Is(err, store.ErrUnavailable) || outages > maxOutages || ctx.Err() != nil {
 			return summary, err
-		case errors.Is(err, store.ErrUnavailable) && outages < maxOutages:
-			outages++
-			cluster.Sleep(ctx, time.Duration(outages)*time.Second)
-		case job.Classify(err).Class == job.Damaged && !wiped:
-			// Results are not flushed to disk, so a power cut can do this.
-			wiped = true
-			if err := l.runner.RemoveAll(ctx, l.state.Work(e.id)); err != nil {
-				return nil, err
-			}
-		default:
-			return nil, err
 		}
 		l.Log.Warn("starting a job again", "job", e.id, "error", err)
+		cluster.Sleep(ctx, time.Duration(outages)*time.Second)
 	}
 }
 
@@ -169,7 +158,8 @@ func (l *leader) attempt(ctx context.Context, e *entry) (_ *job.Summary, err err
 	l.schedule(func(time.Time) { e.finished = nil })
 	driver := job.Driver{
 		Plan: plan, Store: l.runner, Work: l.state.Work(e.id), Engine: engine{l, e},
-		Progress: func(p job.Progress) { e.progress.Store(&p) },
+		Progress:   func(p job.Progress) { e.progress.Store(&p) },
+		Restarting: func(cause error) { l.Log.Warn("starting a job again", "job", e.id, "error", cause) },
 	}
 	outcome, err := driver.Compute(ctx)
 	if err != nil {

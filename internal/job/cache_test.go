@@ -1,0 +1,154 @@
+package job_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/bkifd/bkifd/internal/job"
+	"github.com/bkifd/bkifd/internal/jobtest"
+	"github.com/bkifd/bkifd/internal/mattest"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+// nights runs one job again and again on a folder of dated files, with a cache.
+type nights struct {
+	*testing.T
+	spec job.Spec
+}
+
+func newNights(t *testing.T, days int) *nights {
+	n := &nights{t, jobtest.Spec(t, t.TempDir())}
+	n.spec.Rank, n.spec.Refine, n.spec.Cache = 3, 0, t.TempDir()
+	for day := range days {
+		n.write(day, day)
+	}
+	return n
+}
+
+func (n *nights) path(day int) string {
+	return filepath.Join(n.spec.Inputs[0], fmt.Sprintf("day-%03d.csv", day))
+}
+
+// write gives a day ratings by the users of the given cohort.
+func (n *nights) write(day, cohort int) {
+	lines := jobtest.RatingLines(mattest.Ratings(mattest.Random(uint64(day)), 30, 25, 4))
+	for i := range lines {
+		lines[i] = fmt.Sprintf("u%d-%s", cohort, lines[i])
+	}
+	jobtest.Write(n, "", n.path(day), jobtest.RatingsCSV(lines))
+}
+
+// run checks the model against a run without the cache, and counts the tasks by kind.
+func (n *nights) run() (map[job.Kind]int, *job.Summary) {
+	n.Helper()
+	st, ran := store.New(store.Config{NoSyncUnder: n.spec.Cache}), map[job.Kind]int{}
+	engine := &serialEngine{store: st, before: func(task *job.Task) error {
+		ran[task.Kind]++
+		return nil
+	}}
+	driver := job.Driver{Plan: must(job.NewPlan(n.Context(), st, n.spec)), Store: st, Engine: engine}
+	outcome := must(driver.Compute(n.Context()))
+	must(0, outcome.Publish(n.Context(), nil))
+	cold := n.spec
+	cold.Cache, cold.Out = "", filepath.Join(n.TempDir(), "cold.npz")
+	want, _ := jobtest.MustRun(n, cold)
+	jobtest.CheckSameArrays(n, jobtest.ReadModel(n, st, n.spec.Out), want)
+	return ran, outcome.Summary
+}
+
+func (n *nights) cached() []string {
+	return must(filepath.Glob(filepath.Join(n.spec.Cache, "results", "*")))
+}
+
+func TestASlidingWindowSketchesOnlyTheNewDay(t *testing.T) {
+	n := newNights(t, 20)
+	cold, _ := n.run()
+	if again, summary := n.run(); len(again) > 0 || summary.ShardsReused != 20 {
+		t.Errorf("an unchanged input ran %v", again)
+	}
+	var merges int
+	for day := 20; day < 30; day++ {
+		n.write(day, day)
+		if day > 20 {
+			must(0, os.Remove(n.path(day-21)))
+		}
+		ran, summary := n.run()
+		if merges += ran[job.KindMerge]; ran[job.KindSketch] != 1 || summary.ShardsReused != 20 || summary.Rows != 21*30 {
+			t.Errorf("day %d ran %v for %d rows", day, ran, summary.Rows)
+		}
+	}
+	if merges >= 10*cold[job.KindMerge]*3/4 {
+		t.Errorf("ten nights took %d merges, and a cold run takes %d", merges, cold[job.KindMerge])
+	}
+	n.write(25, 99)
+	if ran, _ := n.run(); ran[job.KindSketch] != 1 {
+		t.Errorf("a changed file ran %v", ran)
+	}
+}
+
+func TestManySmallFilesShareShardsThatMostlySurvive(t *testing.T) {
+	n := newNights(t, 150)
+	cold, _ := n.run()
+	n.write(150, 150)
+	must(0, os.Remove(n.path(0)))
+	if ran, _ := n.run(); cold[job.KindSketch] > 40 || cold[job.KindSketch] < 6 || ran[job.KindSketch] > 4 {
+		t.Errorf("a cold run has %d shards, and the next night sketched %d", cold[job.KindSketch], ran[job.KindSketch])
+	}
+}
+
+func TestRatingsByEarlierUsersAreNoticed(t *testing.T) {
+	n := newNights(t, 5)
+	n.spec.Refine = 1
+	n.run()
+	n.write(5, 2)
+	if _, summary := n.run(); summary.Rows != 5*30 || !strings.Contains(fmt.Sprint(summary.Notices), "sketched again") {
+		t.Errorf("%d rows; notices %q", summary.Rows, summary.Notices)
+	}
+	n.write(6, 3)
+	if ran, _ := n.run(); ran[job.KindShuffle] != 1 {
+		t.Errorf("the next night ran %v", ran)
+	}
+	if products := slices.IndexFunc(n.cached(), func(path string) bool { return strings.HasPrefix(filepath.Base(path), "refine") }); products >= 0 {
+		t.Errorf("the cache keeps %s, which no later job can use", n.cached()[products])
+	}
+}
+
+func TestTheCacheDropsWhatNoJobWantsAndMendsDamage(t *testing.T) {
+	n := newNights(t, 4)
+	n.spec.CacheSeconds = 0
+	foreign := jobtest.Write(t, n.spec.Cache, "results/notes.txt", "mine")
+	// A version 1 record of another job, which wants its result kept.
+	kept := jobtest.Write(t, n.spec.Cache, "results/sketch-"+strings.Repeat("a", 32), "x")
+	jobtest.Write(t, n.spec.Cache, "runs/use-"+strings.Repeat("b", 32)+".json", string(must(os.ReadFile("testdata/v1-usage.json"))))
+	n.run()
+	first := len(n.cached())
+	for day := range 4 {
+		n.write(day, 10+day)
+	}
+	n.run()
+	if now := n.cached(); len(now) > first+1 || !slices.Contains(now, foreign) || !slices.Contains(now, kept) {
+		t.Errorf("%d results became %q", first, now)
+	}
+
+	for _, path := range n.cached() {
+		must(0, os.Truncate(path, 1))
+	}
+	if ran, _ := n.run(); ran[job.KindSketch] != 4 {
+		t.Errorf("a damaged cache ran %v", ran)
+	}
+}
+
+func TestLatestChangesOnlyAfterSuccess(t *testing.T) {
+	spec := specFor(t, "1,2\n3,5\n")
+	spec.Latest = filepath.Join(t.TempDir(), "latest.npz")
+	jobtest.MustRun(t, spec)
+	want := must(os.ReadFile(spec.Out))
+	spec.Inputs, spec.Rank = specFor(t, "0 1:1\n0 2:1\n").Inputs, 3
+	if _, _, err := jobtest.Run(t, spec); err == nil || !slices.Equal(must(os.ReadFile(spec.Latest)), want) {
+		t.Errorf("after a failed job (%v), latest is not the last model", err)
+	}
+}

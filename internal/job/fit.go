@@ -1,0 +1,138 @@
+package job
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/bkifd/bkifd/internal/modelfile"
+	"github.com/bkifd/bkifd/internal/result"
+)
+
+// sketched is what the sketching stage leaves for later ones.
+type sketched struct {
+	reading
+	// rows is how later passes treat the rows.
+	rows             Recipe
+	sketch, estimate string
+}
+
+// fit computes a model.
+func (d *Driver) fit(ctx context.Context) (*Outcome, error) {
+	first, err := d.sketch(ctx)
+	if err != nil {
+		return nil, err
+	}
+	notices, err := d.Plan.Dataset.Review(first.counts)
+	if err != nil {
+		return nil, err
+	}
+	key, err := d.finish(ctx, first)
+	if err != nil {
+		return nil, err
+	}
+	model, err := openResult(ctx, d.Store, d.work(), key)
+	if err != nil {
+		return nil, err
+	}
+	summary := model.Summary
+	summary.Model, summary.ShardsReused = d.Plan.Spec.Out, len(first.sources)-d.sketched
+	summary.Notices = append(summary.Notices, slices.Concat(d.Plan.Dataset.Notices, notices)...)
+	d.Plan.reportRepeats(first.counts[countRepeats], summary)
+	d.reportCache(ctx, first.reading, summary)
+	return &Outcome{Summary: summary, store: d.Store, outputs: d.Plan.Spec.outputs(), write: func(ctx context.Context, w io.Writer) error {
+		return copySection(ctx, model, sectionModel, w)
+	}}, nil
+}
+
+// sketch runs the stages up to the first estimate.
+func (d *Driver) sketch(ctx context.Context) (s sketched, err error) {
+	var goals []string
+	s.rows.Duplicates = d.Plan.Spec.Duplicates
+	if !d.Plan.Spec.Scale {
+		s.reading, goals, err = d.firstPass(ctx, "sketch", d.addSketching)
+	} else if s.reading, goals, err = d.firstPass(ctx, "scale", addMeasuring); err == nil {
+		s.rows.Scale = &Scale{Moments: goals[0], Centred: d.Plan.Spec.Center}
+		b := &builder{plan: d.Plan}
+		_, goals = d.addSketching(b, s.sources, s.rows)
+		err = d.run(ctx, "sketch", b, goals)
+	}
+	if err == nil {
+		s.sketch, s.estimate = goals[0], goals[1]
+	}
+	return s, err
+}
+
+func addMeasuring(b *builder, sources []source, rows Recipe) (leaves, goals []string) {
+	rows.Kind = KindMeasure
+	leaves = b.each(sources, rows)
+	return leaves, []string{b.reduce(KindPool, sources, leaves)}
+}
+
+// addSketching is a pass whose goals are the sketch and an estimate from it.
+func (d *Driver) addSketching(b *builder, sources []source, rows Recipe) (leaves, goals []string) {
+	rows.Kind, rows.Sketching = KindSketch, new(d.Plan.Spec.options())
+	leaves = b.each(sources, rows)
+	root := b.reduce(KindMerge, sources, leaves)
+	basis := Recipe{Kind: KindBasis, Inputs: []string{root}, Layout: d.Plan.layout(), Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0}
+	if basis.Guided && len(leaves) > 1 {
+		basis.Inputs = append(basis.Inputs, b.reduce(KindGuide, sources, leaves))
+	}
+	return leaves, []string{root, b.add(basis, smallWeight)}
+}
+
+func (d *Driver) rank() *Rank {
+	return &Rank{Count: d.Plan.Spec.rank(), OrFewer: d.Plan.Spec.Rank == 0}
+}
+
+// finish refines the estimate and returns the key of the model.
+func (d *Driver) finish(ctx context.Context, s sketched) (string, error) {
+	basis, err := openResult(ctx, d.Store, d.work(), s.estimate)
+	if err != nil {
+		return "", err
+	}
+	passes := d.Plan.Spec.Refine
+	if basis.Exact {
+		passes = 0
+	}
+	for pass := 1; pass <= passes; pass++ {
+		b := &builder{plan: d.Plan}
+		s.rows.Kind, s.rows.Inputs = KindRefine, []string{s.estimate}
+		product := b.reduce(KindSum, s.sources, b.each(s.sources, s.rows))
+		s.estimate = b.add(Recipe{Kind: KindSolve, Inputs: []string{s.estimate, product}}, smallWeight)
+		if err := d.run(ctx, fmt.Sprintf("refine %d/%d", pass, passes), b, []string{s.estimate}); err != nil {
+			return "", err
+		}
+	}
+
+	from := d.origin(s, passes)
+	described, err := d.put(ctx, Recipe{Kind: kindOrigin, Content: hashJSON(from)}, func(out *result.Writer) error {
+		return saveJSON(out, sectionOrigin, from)
+	})
+	if err != nil {
+		return "", err
+	}
+	b := &builder{plan: d.Plan}
+	model := b.add(Recipe{Kind: KindModel, Inputs: []string{s.estimate, s.sketch, described}, Rank: d.rank(), Scale: s.rows.Scale}, smallWeight)
+	return model, d.run(ctx, "model", b, []string{model})
+}
+
+func (d *Driver) origin(s sketched, passes int) origin {
+	dataset, o := d.Plan.Dataset, d.Plan.Spec.options()
+	from := origin{Columns: dataset.Columns, Origin: modelfile.Origin{
+		Format: dataset.Layout.Format, Detected: dataset.Layout.Description, Shuffled: s.shuffled,
+		Parameters: modelfile.Parameters{
+			SketchSize: o.SketchSize, Center: o.Center, Scale: d.Plan.Spec.Scale, Passes: passes, Projection: string(o.Projection),
+			Iterations: o.Iterations, Oversample: o.Oversample, BatchRows: o.BatchRows, Shards: len(s.sources), Seed: o.Seed,
+		},
+	}}
+	for _, source := range dataset.Sources {
+		object := source.Object
+		if name, spooled := d.Plan.Streams[object.URL]; spooled {
+			object.URL, object.ETag = name, ""
+		}
+		from.Inputs = append(from.Inputs, object)
+	}
+	return from
+}

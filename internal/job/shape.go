@@ -1,0 +1,137 @@
+package job
+
+import (
+	"fmt"
+	"math/bits"
+	"path"
+	"path/filepath"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/pkg/merge"
+)
+
+// A job's shards and trees are shaped so that adding or removing a file leaves the
+// tasks of the others as they were. Every choice below therefore goes by a file's
+// own name and size, and never by its position or its folder.
+
+const (
+	// shardBytes is the most input in a shard. Of ratings, that is about one batch.
+	shardBytes = 64 << 20
+	// A smaller input is still cut, down to minShardBytes, to keep up to
+	// smallShards cores busy.
+	minShardBytes = 16 << 20
+	smallShards   = 8
+
+	// loneFiles is the most files that each get shards of their own however small
+	// they are. A shard costs as much again to merge, so more files share shards.
+	loneFiles = 32
+	// maxChildren and joinOdds shape the tree over files: a node ends after each
+	// child with one chance in joinOdds, or when it is full.
+	maxChildren = 4
+	joinOdds    = 3
+)
+
+// shardsFor depends on the input alone, so that the model does too.
+func shardsFor(bytes int64) int {
+	if bytes > smallShards*shardBytes {
+		return int(ceilDiv(bytes, shardBytes))
+	}
+	// A power of two divides evenly among most counts of cores.
+	return min(smallShards, 1<<bits.Len64(uint64(max(ceilDiv(bytes, minShardBytes)-1, 0))))
+}
+
+func ceilDiv[T int | int64](a, b T) T { return (a + b - 1) / b }
+
+// source is where one task's rows come from: a recipe that lacks only its purpose.
+type source struct {
+	recipe Recipe
+	weight int64
+	// group numbers the run of files that the source is cut from, and mark is that
+	// run's random number.
+	group int
+	mark  uint64
+}
+
+func mark(file input.Source) uint64 {
+	return xxh3.HashString(fmt.Sprint(path.Base(filepath.ToSlash(file.Object.URL)), file.Object.Size))
+}
+
+// groups cuts the files into runs that are split into shards apart from each other.
+func (p *Plan) groups() (groups []*input.Dataset) {
+	files := p.Dataset.Sources
+	if p.Spec.Shards > 0 || len(files) == 1 {
+		return []*input.Dataset{p.Dataset}
+	}
+	target := int64(1)
+	if len(files) > loneFiles {
+		// A power of two, so that it seldom changes from one night to the next.
+		target = min(int64(1)<<bits.Len64(uint64(p.Dataset.Weight()/(2*smallShards))), shardBytes)
+	}
+	first, held := 0, int64(0)
+	for i, file := range files {
+		weight := (&input.Dataset{Sources: files[i : i+1]}).Weight()
+		held += weight
+		if int64(mark(file)%uint64(target)) < weight || held >= 2*target || i == len(files)-1 {
+			groups = append(groups, &input.Dataset{Layout: p.Dataset.Layout, Sources: files[first : i+1]})
+			first, held = i+1, 0
+		}
+	}
+	return groups
+}
+
+// sources returns the shards that split cuts the input into.
+func (p *Plan) sources(split func(*input.Dataset, int) []input.Shard) (sources []source) {
+	layout := p.layout()
+	for i, group := range p.groups() {
+		count := p.Shards
+		if group != p.Dataset {
+			count = int(max(ceilDiv(group.Weight(), shardBytes), 1))
+		}
+		for _, shard := range split(group, count) {
+			sources = append(sources, source{
+				recipe: Recipe{Shard: &shard, Layout: layout}, weight: shard.Bytes(), group: i, mark: mark(group.Sources[0]),
+			})
+		}
+	}
+	return sources
+}
+
+// layout leaves out what is only for display, so that it cannot change a key.
+func (p *Plan) layout() *input.Layout {
+	layout := p.Dataset.Layout
+	layout.Description = ""
+	return &layout
+}
+
+// reduce adds a tree of tasks over leaves, one for each source, and returns its root.
+func (b *builder) reduce(kind Kind, sources []source, leaves []string) string {
+	join := func(children []string) string {
+		if len(children) == 1 {
+			return children[0]
+		}
+		return b.add(Recipe{Kind: kind, Inputs: children}, smallWeight)
+	}
+	var keys []string
+	var marks []uint64
+	for first, end := 0, 1; end <= len(sources); end++ {
+		if end == len(sources) || sources[end].group != sources[first].group {
+			keys, marks = append(keys, merge.Tree(leaves[first:end], join)), append(marks, sources[first].mark)
+			first = end
+		}
+	}
+	for len(keys) > 1 {
+		var parents []string
+		var parentMarks []uint64
+		for first, last := 0, 0; last < len(keys); last++ {
+			children := last + 1 - first
+			if last == len(keys)-1 || children == maxChildren || children > 1 && marks[last]%joinOdds == 0 {
+				parents, parentMarks = append(parents, join(keys[first:last+1])), append(parentMarks, xxh3.Hash(fmt.Append(nil, marks[last])))
+				first = last + 1
+			}
+		}
+		keys, marks = parents, parentMarks
+	}
+	return keys[0]
+}
