@@ -1,0 +1,42 @@
+# A model every night from the last 30 daily files, and a refined one every Sunday.
+# Change the image, the bucket and the paths, then:
+#   helm install bkifd deploy/helm/bkifd -f deploy/helm/bkifd/examples/nightly.yaml --wait
+image:
+  repository: bkifd
+
+s3:
+  bucket: ratings
+  region: us-east-1
+  existingSecret: bkifd-s3
+
+coordinator:
+  replicas: 2
+
+workers:
+  replicas: 2
+  resources:
+    requests: {cpu: 2, memory: 4Gi}
+    limits: {memory: 4Gi}
+
+schedules:
+  # On the standing workers. Without refinement, cached files need not be read again.
+  - name: nightly
+    schedule: "30 3 * * *"
+    timeZone: Europe/Berlin
+    engine: cluster
+    inputs: ["s3://ratings/days/{date-30..date-1}.csv"]
+    out: "s3://ratings/models/{date}.npz"
+    latest: s3://ratings/models/latest.npz
+    cache: s3://ratings/cache/nightly
+    args: [--rank=50, --refine=0]
+
+  # On pods that exist only while it runs.
+  - name: weekly
+    schedule: "0 5 * * 0"
+    timeZone: Europe/Berlin
+    engine: kubernetes
+    parallelism: 16
+    inputs: [s3://ratings/days/]
+    out: "s3://ratings/models/all-{date}.npz"
+    latest: s3://ratings/models/all-latest.npz
+    args: [--rank=100]

@@ -1,0 +1,205 @@
+# Only image.repository and s3.bucket are required. docs/kubernetes.md is the guide.
+
+# The prefix of every object's name. The default is the release's name.
+fullnameOverride: ""
+
+image:
+  # Required: where you pushed the image.
+  repository: ""
+  # The default is the chart's appVersion.
+  tag: ""
+  # sha256:..., which wins over the tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+  # Names of Secrets for a private registry.
+  pullSecrets: []
+
+s3:
+  # Required: the bucket for the state, and by default for inputs and models.
+  bucket: ""
+  # The chart keeps job records under PREFIX/state and the Kubernetes engine's
+  # intermediate results under PREFIX/work. The default is bkifd/NAMESPACE/NAME,
+  # since two releases on one state would elect one leader between them.
+  prefix: ""
+  # The s3:// prefixes under which submitted jobs may read and write. The default is the bucket.
+  allow: []
+  # The URL of an S3-compatible server. The default is Amazon S3.
+  endpoint: ""
+  region: ""
+  # A Secret whose keys become environment variables, such as AWS_ACCESS_KEY_ID and
+  # AWS_SECRET_ACCESS_KEY. For workload identity, see serviceAccount.annotations.
+  existingSecret: ""
+  # A ConfigMap whose ca.crt signs the endpoint's certificate, if a public authority does not.
+  caConfigMap: ""
+  # Ask the node's metadata service or credential agent for credentials.
+  instanceCredentials: false
+
+auth:
+  # A Secret with the keys token and gossip-key. By default they are generated
+  # at install and kept across upgrades.
+  existingSecret: ""
+
+tls:
+  # A Secret with tls.crt, tls.key and ca.crt, as cert-manager writes. By default
+  # they are generated at install and kept across upgrades.
+  existingSecret: ""
+  # The name in the certificate. The default is NAME-coordinator.
+  serverName: ""
+  # How long generated certificates last. Nothing renews them.
+  days: 3650
+
+coordinator:
+  # 2 adds a standby, which takes over within the lease.
+  replicas: 1
+  # Shorter recovers sooner, and gives up leadership in shorter S3 outages.
+  lease: 10s
+  # How long ended jobs stay listed.
+  retention: 168h
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+  # Further flags for `coordinator serve`.
+  extraArgs: []
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  # The default prefers to keep the standby off the leader's node.
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ""
+
+workers:
+  # Ignored with autoscaling. 0 suits a release that only uses the Kubernetes engine.
+  replicas: 2
+  # A worker runs one task for each core, within its memory. Each is the limit,
+  # or else the request; cores are rounded up.
+  resources:
+    requests: {cpu: 1, memory: 2Gi}
+    limits: {memory: 2Gi}
+  # How long running tasks may go on once a pod is told to stop. It is killed 15 s later.
+  drainSeconds: 60
+  autoscaling:
+    # Needs the cluster's metrics server.
+    enabled: false
+    minReplicas: 1
+    maxReplicas: 10
+    # Of the CPU request.
+    targetCPUPercent: 60
+    # Long enough to span the quiet end of a stage.
+    scaleDownSeconds: 300
+  # Further flags for `worker`.
+  extraArgs: []
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ""
+
+# Each entry becomes a CronJob. examples/nightly.yaml shows them in use.
+#   name              required
+#   schedule          required; in cron's syntax
+#   inputs, out       required; s3:// paths, which may hold dates such as {date-1}
+#   timeZone          of the schedule and of the dates; Etc/UTC
+#   engine            cluster (the default) or kubernetes
+#   latest            a path that gets the model after success
+#   cache             a prefix that keeps results between runs
+#   args              further flags, such as --rank=50
+#   parallelism       task pods at once, for the kubernetes engine
+#   deadlineSeconds   in place of runner.deadlineSeconds
+#   suspend           true pauses it
+schedules: []
+
+# The pod that a schedule starts. It plans or submits the job, and waits.
+runner:
+  # Further attempts after a failure. A wrong flag and a cancelled job get none.
+  retries: 2
+  # A run that takes longer fails, so that it cannot block the next night's.
+  deadlineSeconds: 82800
+  # How late a run may still start, as after an outage of the control plane.
+  startingDeadlineSeconds: 21600
+  # How many succeeded Jobs stay listed, and how many failed ones.
+  history: 7
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ""
+
+# The pods that the Kubernetes engine starts.
+tasks:
+  # As for workers. A job whose tasks need more memory is refused.
+  resources:
+    requests: {cpu: 1, memory: 2Gi}
+    limits: {memory: 2Gi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ""
+
+serviceAccount:
+  # Both accounts, NAME and NAME-runner, get these. For workload identity:
+  #   eks.amazonaws.com/role-arn: arn:aws:iam::ACCOUNT:role/ROLE
+  annotations: {}
+
+rbac:
+  # Let NAME-runner manage Jobs in this namespace. Only the Kubernetes engine needs it.
+  create: true
+
+# The coordinator's gRPC port and status page.
+service:
+  type: ClusterIP
+  annotations: {}
+
+podDisruptionBudget:
+  # Node drains then take one coordinator at a time, and this share of the workers.
+  enabled: true
+  workersMaxUnavailable: 25%
+
+networkPolicy:
+  # Admit only this release's pods, and the peers below.
+  enabled: false
+  # NetworkPolicy peers that may reach the gRPC port.
+  clients: []
+  # NetworkPolicy peers that may reach the status page and the metrics.
+  monitoring: []
+  # If not empty, pods reach only each other, DNS and what these egress rules allow.
+  # They must cover S3, and for the Kubernetes engine the API server.
+  egress: []
+
+serviceMonitor:
+  # Needs the Prometheus operator.
+  enabled: false
+  interval: 30s
+  # What your Prometheus selects ServiceMonitors by.
+  labels: {}
+
+log:
+  # text or json
+  format: text
+  # debug, info, warn or error
+  level: info
+
+# The rest applies to every pod.
+podLabels: {}
+# Environment variables, such as HTTPS_PROXY or BKIFD_KERNELS.
+extraEnv: []
+# The size of /tmp, the only place that a container can write.
+tmpSize: 1Gi
+# Set the three IDs to null where the platform assigns them, as OpenShift does.
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  fsGroup: 65532
+  seccompProfile: {type: RuntimeDefault}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
