@@ -113,6 +113,17 @@ func (b *builder) reduce(kind Kind, sources []source, leaves []string) string {
 		}
 		return b.add(Recipe{Kind: kind, Inputs: children}, smallWeight)
 	}
+	joinFiles := join
+	if kind == KindMerge || kind == KindGuide {
+		// These go pair by pair anyway. With each step stored, a new last child costs one.
+		joinFiles = func(children []string) string {
+			merged := children[0]
+			for _, child := range children[1:] {
+				merged = join([]string{merged, child})
+			}
+			return merged
+		}
+	}
 	var keys []string
 	var marks []uint64
 	for first, end := 0, 1; end <= len(sources); end++ {
@@ -127,7 +138,7 @@ func (b *builder) reduce(kind Kind, sources []source, leaves []string) string {
 		for first, last := 0, 0; last < len(keys); last++ {
 			children := last + 1 - first
 			if last == len(keys)-1 || children == maxChildren || children > 1 && marks[last]%joinOdds == 0 {
-				parents, parentMarks = append(parents, join(keys[first:last+1])), append(parentMarks, xxh3.Hash(fmt.Append(nil, marks[last])))
+				parents, parentMarks = append(parents, joinFiles(keys[first:last+1])), append(parentMarks, xxh3.Hash(fmt.Append(nil, marks[last])))
 				first = last + 1
 			}
 		}
