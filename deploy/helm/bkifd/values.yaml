@@ -105,7 +105,7 @@ workers:
 #   latest            a path that gets the model after success
 #   cache             a prefix that keeps results between runs
 #   args              further flags, such as --rank=50
-#   parallelism       task pods at once, for the kubernetes engine
+#   parallelism       task pods at once, for the kubernetes engine; no limit
 #   deadlineSeconds   in place of runner.deadlineSeconds
 #   suspend           true pauses it
 schedules: []
@@ -132,7 +132,8 @@ runner:
 
 # The pods that the Kubernetes engine starts.
 tasks:
-  # As for workers. A job whose tasks need more memory is refused.
+  # A job whose tasks need more than the memory limit is refused. With the limit
+  # set to null, the engine gives each pod what its tasks need.
   resources:
     requests: {cpu: 1, memory: 2Gi}
     limits: {memory: 2Gi}

@@ -110,18 +110,17 @@ env:
 {{- end }}
 
 {{/*
-Takes resources, and gives the variables that hold a process to them. With a request
-and no limit, the cgroup would offer it the whole node.
+Takes (list RESOURCES RESOURCE VARIABLE), and holds a process to that resource. With a
+request and no limit, the cgroup would offer it the whole node.
 */}}
 {{- define "bkifd.budget" -}}
-{{- $resources := . | default dict -}}
-{{- range $resource, $variable := dict "cpu" "GOMAXPROCS" "memory" "BKIFD_MEMORY" }}
-{{- $limit := get ($resources.limits | default dict) $resource }}
-{{- if or $limit (get ($resources.requests | default dict) $resource) }}
-- name: {{ $variable }}
+{{- $resources := first . | default dict -}}
+{{- $resource := index . 1 -}}
+{{- $limit := get ($resources.limits | default dict) $resource -}}
+{{- if or $limit (get ($resources.requests | default dict) $resource) -}}
+- name: {{ last . }}
   valueFrom:
     resourceFieldRef: {resource: {{ if $limit }}limits{{ else }}requests{{ end }}.{{ $resource }}, divisor: "1"}
-{{- end }}
 {{- end }}
 {{- end }}
 

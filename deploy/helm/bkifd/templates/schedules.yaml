@@ -1,7 +1,5 @@
 {{- $name := include "bkifd.name" . }}
 {{- $runner := .Values.runner }}
-{{- $resources := .Values.tasks.resources | default dict }}
-{{- $taskMemory := ($resources.limits).memory | default ($resources.requests).memory }}
 {{- $seen := list }}
 {{- range .Values.schedules }}
 {{- if has .name $seen }}
@@ -69,9 +67,6 @@ spec:
                 - --namespace={{ $.Release.Namespace }}
                 - --pod-template=/etc/bkifd-task/pod.yaml
                 - --work={{ include "bkifd.prefix" $ }}/work/{{ .name }}
-                {{- with $taskMemory }}
-                - --memory={{ toJson . | trimAll "\"" }}
-                {{- end }}
                 {{- with .parallelism }}
                 - --parallelism={{ int . }}
                 {{- end }}

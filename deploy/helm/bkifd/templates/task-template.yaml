@@ -13,4 +13,4 @@ data:
       restartPolicy: Never
       containers:
         - {{ include "bkifd.container" $pod | indent 10 | trim }}
-            {{- include "bkifd.budget" .Values.tasks.resources | trim | nindent 12 }}
+            {{- include "bkifd.budget" (list .Values.tasks.resources "cpu" "GOMAXPROCS") | nindent 12 }}

@@ -22,7 +22,8 @@ spec:
         - {{ include "bkifd.container" $pod | indent 10 | trim }}
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
-            {{- include "bkifd.budget" $values.resources | trim | nindent 12 }}
+            {{- include "bkifd.budget" (list $values.resources "cpu" "GOMAXPROCS") | nindent 12 }}
+            {{- include "bkifd.budget" (list $values.resources "memory" "BKIFD_MEMORY") | nindent 12 }}
           command: [worker]
           args:
             - --drain={{ int $values.drainSeconds }}s

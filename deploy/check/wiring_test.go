@@ -1,0 +1,110 @@
+package check
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	apps "k8s.io/api/apps/v1"
+	autoscaling "k8s.io/api/autoscaling/v2"
+	core "k8s.io/api/core/v1"
+	networking "k8s.io/api/networking/v1"
+	policy "k8s.io/api/policy/v1"
+	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
+)
+
+func selects(t *testing.T, selector *meta.LabelSelector, set labels.Set) bool {
+	t.Helper()
+	return must(meta.LabelSelectorAsSelector(selector))(t).Matches(set)
+}
+
+// selected lists the pods that any of the selectors matches.
+func selected(t *testing.T, r release, selectors ...*meta.LabelSelector) string {
+	t.Helper()
+	var names []string
+	for name, pod := range r.pods(t) {
+		if slices.ContainsFunc(selectors, func(s *meta.LabelSelector) bool { return selects(t, s, pod.Labels) }) {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return strings.Join(names, " ")
+}
+
+// kubectl exec picks a pod by its Deployment's selector, so that must match no other.
+func TestSelectorsMatchTheirOwnPods(t *testing.T) {
+	forEachRelease(t, func(t *testing.T, r release) {
+		for _, name := range []string{"pca-coordinator", "pca-worker"} {
+			equal(t, "Deployment", selected(t, r, named[*apps.Deployment](t, r, name).Spec.Selector), name)
+			equal(t, "budget", selected(t, r, named[*policy.PodDisruptionBudget](t, r, name).Spec.Selector), name)
+		}
+		for _, service := range all[*core.Service](r) {
+			pod := strings.Replace(service.Name, "gossip", "coordinator", 1)
+			equal(t, "Service", selected(t, r, &meta.LabelSelector{MatchLabels: service.Spec.Selector}), pod)
+			for _, port := range service.Spec.Ports {
+				want := core.ContainerPort{Name: port.TargetPort.StrVal, ContainerPort: port.Port, Protocol: port.Protocol}
+				equal(t, pod+" has "+want.Name, slices.Contains(r.pods(t)[pod].Spec.Containers[0].Ports, want), true)
+			}
+		}
+	})
+}
+
+func TestMembersMeetBeforeTheyAreReady(t *testing.T) {
+	r := render(t, defaults)
+	gossip := named[*core.Service](t, r, "pca-gossip").Spec
+	equal(t, "address", gossip.ClusterIP, core.ClusterIPNone)
+	equal(t, "lists pods that are not ready", gossip.PublishNotReadyAddresses, true)
+	for _, deployment := range all[*apps.Deployment](r) {
+		hasArgs(t, deployment.Spec.Template, "--join=pca-gossip:7601")
+		c := deployment.Spec.Template.Spec.Containers[0]
+		for _, probe := range []*core.Probe{c.StartupProbe, c.LivenessProbe, c.ReadinessProbe} {
+			equal(t, "a probe's scheme", probe.HTTPGet.Scheme, core.URISchemeHTTPS)
+		}
+	}
+}
+
+func TestAutoscalerOwnsTheReplicas(t *testing.T) {
+	r := render(t, everything)
+	target := named[*autoscaling.HorizontalPodAutoscaler](t, r, "pca-worker").Spec.ScaleTargetRef.Name
+	equal(t, "replicas", named[*apps.Deployment](t, r, target).Spec.Replicas, nil)
+}
+
+func TestNetworkPoliciesAdmitWhatIsNeeded(t *testing.T) {
+	r := render(t, everything)
+	admitted := func(pod string, port int32) string {
+		var peers []*meta.LabelSelector
+		for _, p := range all[*networking.NetworkPolicy](r) {
+			for _, rule := range p.Spec.Ingress {
+				if len(rule.From) == 0 || len(rule.Ports) == 0 {
+					t.Errorf("%s has a rule that admits any peer or any port", p.Name)
+				}
+				opens := slices.ContainsFunc(rule.Ports, func(open networking.NetworkPolicyPort) bool { return open.Port.IntVal == port })
+				for _, peer := range rule.From {
+					if opens && selects(t, &p.Spec.PodSelector, r.pods(t)[pod].Labels) {
+						peers = append(peers, peer.PodSelector)
+					}
+				}
+			}
+		}
+		return selected(t, r, peers...)
+	}
+	const everyPod = "pca-coordinator pca-jobs pca-odd pca-task pca-test pca-worker"
+	equal(t, "closed", selected(t, r, &named[*networking.NetworkPolicy](t, r, "pca").Spec.PodSelector), everyPod)
+	equal(t, "gRPC", admitted("pca-coordinator", 7600), everyPod)
+	equal(t, "gossip", admitted("pca-worker", 7601), "pca-coordinator pca-worker")
+	equal(t, "metrics", admitted("pca-worker", 7602), "")
+}
+
+func TestMonitorsCarryTheToken(t *testing.T) {
+	r := render(t, everything)
+	for _, name := range []string{"pca-coordinator", "pca-worker"} {
+		monitor := named[*serviceMonitor](t, r, name).Spec
+		for _, service := range all[*core.Service](r) {
+			equal(t, name+" scrapes "+service.Name, selects(t, &monitor.Selector, service.Labels), service.Name == name)
+		}
+		equal(t, "token", monitor.Endpoints[0].Authorization.Credentials.Name, "my-auth")
+		equal(t, "authority", monitor.Endpoints[0].TLS.CA.Secret.Name, "my-tls")
+		equal(t, "server name", monitor.Endpoints[0].TLS.ServerName, "pca.example")
+	}
+}
