@@ -2,38 +2,126 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"net/url"
 	"runtime"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/bkifd/bkifd/internal/engine/kubernetes"
 	"github.com/bkifd/bkifd/internal/engine/local"
+	"github.com/bkifd/bkifd/internal/engine/slurm"
 	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/machine"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
-const engineLocal = "local"
+const (
+	engineLocal      = "local"
+	engineKubernetes = "kubernetes"
+	engineSlurm      = "slurm"
+)
+
+var engineNames = []string{engineLocal, engineKubernetes, engineSlurm}
 
 // engineOptions say where tasks run.
 type engineOptions struct {
-	name string
+	name        string
+	parallelism int
+	kubernetes  kubernetes.Config
+	slurm       slurm.Config
+
+	flags *pflag.FlagSet
+	// owners holds, by flag, the engines that take it.
+	owners map[string][]string
 }
 
 func addEngineFlags(command *cobra.Command) *engineOptions {
-	var o engineOptions
-	command.Flags().StringVar(&o.name, "engine", engineLocal, "where tasks run: local")
-	offerChoices(command, "engine", engineLocal)
-	return &o
+	o := &engineOptions{flags: command.Flags(), owners: map[string][]string{"parallelism": {engineKubernetes, engineSlurm}}}
+	o.flags.StringVar(&o.name, "engine", engineLocal, "where tasks run: local, kubernetes or slurm")
+	o.flags.IntVar(&o.parallelism, "parallelism", 0, "kubernetes, slurm: most pods or array tasks at once (default no limit)")
+	add := func(engine string, value *string, name, usage string) {
+		o.flags.StringVar(value, name, "", engine+": "+usage)
+		o.owners[name] = []string{engine}
+	}
+	add(engineKubernetes, &o.kubernetes.Image, "image", "`image` of the task pods, of the same release as this program")
+	add(engineKubernetes, &o.kubernetes.Namespace, "namespace", "namespace of the Jobs (default the current one)")
+	add(engineKubernetes, &o.kubernetes.ServiceAccount, "service-account", "service account of the task pods")
+	add(engineKubernetes, &o.kubernetes.PodTemplate, "pod-template", "YAML `file` with a template for the task pods")
+	add(engineKubernetes, &o.kubernetes.Kubeconfig, "kubeconfig", "kubeconfig `file` (default as for kubectl, or the pod's own account)")
+	add(engineSlurm, &o.slurm.Partition, "partition", "partition to submit to")
+	add(engineSlurm, &o.slurm.Account, "account", "account to charge")
+	add(engineSlurm, &o.slurm.Time, "time", "time `limit` of each array task, as for sbatch")
+	add(engineSlurm, &o.slurm.Worker, "worker-program", "`path` of the worker program on the nodes (default the one beside this program)")
+	offerChoices(command, "engine", engineNames...)
+	for _, name := range []string{"parallelism", "image", "namespace", "service-account", "partition", "account", "time"} {
+		offerChoices(command, name) // no file names
+	}
+	return o
 }
 
 // remote reports whether tasks run on other machines.
-func (o *engineOptions) remote() bool { return o.name != engineLocal }
+func (o *engineOptions) remote() bool { return o.name == engineKubernetes || o.name == engineSlurm }
 
-// open returns the chosen engine.
-func (o *engineOptions) open(_ context.Context, st store.Store, _ store.Config, memory int64, discard bool, _ func(string)) (job.Engine, error) {
-	if o.remote() {
-		return nil, usageError(fmt.Errorf("--engine is %q; choose local", o.name))
+func (o *engineOptions) validate() (err error) {
+	switch {
+	case !slices.Contains(engineNames, o.name):
+		return fmt.Errorf("--engine is %q; choose local, kubernetes or slurm", o.name)
+	case o.parallelism < 0:
+		return errors.New("--parallelism must be positive")
+	case o.name == engineKubernetes && o.kubernetes.Image == "" && o.kubernetes.PodTemplate == "":
+		err = errors.New("--engine kubernetes needs --image or --pod-template")
 	}
-	return &local.Engine{Store: st, Workers: runtime.GOMAXPROCS(0), Memory: machine.Confine(memory), Discard: discard}, nil
+	o.flags.Visit(func(flag *pflag.Flag) {
+		if owners := o.owners[flag.Name]; owners != nil && !slices.Contains(owners, o.name) {
+			err = fmt.Errorf("--%s is for --engine %s, and the engine is %s", flag.Name, strings.Join(owners, " or "), o.name)
+		}
+	})
+	return err
+}
+
+// open returns the chosen engine. Only the local one heeds memory, where 0 means the
+// machine's, and discard; the others take their limit from each graph.
+func (o *engineOptions) open(
+	ctx context.Context, st store.Store, config store.Config, memory int64, discard bool, warn func(string),
+) (job.Engine, error) {
+	if err := o.validate(); err != nil {
+		return nil, usageError(err)
+	}
+	if !o.remote() {
+		return &local.Engine{Store: st, Workers: runtime.GOMAXPROCS(0), Memory: machine.Confine(memory), Discard: discard}, nil
+	}
+	args, err := storeArgs(config)
+	if err != nil {
+		return nil, usageError(err)
+	}
+	if o.name == engineSlurm {
+		o.slurm.Parallelism, o.slurm.Args, o.slurm.Warn = o.parallelism, args, warn
+		return slurm.New(ctx, st, o.slurm)
+	}
+	o.kubernetes.Parallelism, o.kubernetes.Args, o.kubernetes.Warn = o.parallelism, args, warn
+	return kubernetes.New(ctx, st, o.kubernetes)
+}
+
+// storeArgs returns the flags that give a task the same S3 settings.
+func storeArgs(config store.Config) (args []string, err error) {
+	if endpoint, err := url.Parse(config.Endpoint); err != nil || endpoint.User != nil {
+		return nil, errors.New("--s3-endpoint must be a URL without credentials, since others can see a task's arguments")
+	}
+	for _, flag := range [][2]string{{"endpoint", config.Endpoint}, {"region", config.Region}, {"profile", config.Profile}} {
+		if flag[1] != "" {
+			args = append(args, "--s3-"+flag[0]+"="+flag[1])
+		}
+	}
+	if config.InstanceCredentials {
+		args = append(args, "--s3-instance-credentials")
+	}
+	if config.StallTimeout > 0 {
+		args = append(args, "--s3-stall-timeout="+config.StallTimeout.String())
+	}
+	return args, nil
 }

@@ -47,5 +47,6 @@ On SIGTERM or Ctrl-C, finish the running tasks and leave.`,
 		c.Cores, c.Memory, c.Store = runtime.GOMAXPROCS(0), machine.Confine(c.Memory), *stores
 		return worker.Run(command.Context(), c)
 	}
+	command.AddCommand(taskCommand())
 	return execute(command)
 }

@@ -1,0 +1,166 @@
+// Package kubernetes runs the waves of the batch engine as Indexed Jobs.
+package kubernetes
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	batchclient "k8s.io/client-go/kubernetes/typed/batch/v1"
+	coreclient "k8s.io/client-go/kubernetes/typed/core/v1"
+	"k8s.io/client-go/tools/clientcmd"
+
+	"github.com/bkifd/bkifd/internal/engine/batch"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+const (
+	requestTimeout = 30 * time.Second
+	// pollInterval is the longest time between two looks at a Job.
+	pollInterval = 5 * time.Second
+	// defaultPatience is how long a fault that may pass is borne.
+	defaultPatience = 2 * time.Minute
+)
+
+// Config says where task pods run, and what they are like.
+type Config struct {
+	// Kubeconfig is a file. Without it the usual ones are tried, and then the pod's
+	// own service account.
+	Kubeconfig string
+	// Namespace defaults to that of the kubeconfig's context, or the pod's own.
+	Namespace string
+	// PodTemplate is a YAML file with a PodTemplateSpec. Image and ServiceAccount
+	// win over it.
+	PodTemplate, Image, ServiceAccount string
+	// Parallelism is the most pods at once, or 0 for no limit.
+	Parallelism int
+	// Args are further arguments of `worker task`. They must hold no secret.
+	Args []string
+	// Warn hears why pods are not running.
+	Warn func(string)
+}
+
+type launcher struct {
+	Config
+	template corev1.PodTemplateSpec
+	jobs     batchclient.JobInterface
+	core     coreclient.CoreV1Interface
+	patience time.Duration
+	told     map[string]bool
+}
+
+// New returns an engine, once it has found that it may list the namespace's Jobs and Pods.
+func New(ctx context.Context, st store.Store, c Config) (*batch.Engine, error) {
+	template, err := loadTemplate(c)
+	if err != nil {
+		return nil, err
+	}
+	l := &launcher{Config: c, template: template, patience: defaultPatience, told: map[string]bool{}}
+	if err := l.connect(ctx); err != nil {
+		return nil, err
+	}
+	resources := template.Spec.Containers[0].Resources
+	limit := resources.Limits.Memory().Value()
+	return &batch.Engine{
+		Store: st, Launcher: l, Warn: c.Warn,
+		LeastMemory: cmp.Or(limit, resources.Requests.Memory().Value()), MostMemory: limit,
+	}, nil
+}
+
+func (l *launcher) connect(ctx context.Context) error {
+	rules := clientcmd.NewDefaultClientConfigLoadingRules()
+	rules.ExplicitPath, rules.MigrationRules = l.Kubeconfig, nil
+	settings := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, &clientcmd.ConfigOverrides{})
+	config, err := settings.ClientConfig()
+	if clientcmd.IsEmptyConfig(err) {
+		return errors.New("found no Kubernetes cluster; name one with --kubeconfig or KUBECONFIG")
+	}
+	if err == nil && l.Namespace == "" {
+		l.Namespace, _, err = settings.Namespace()
+	}
+	if err != nil {
+		return fmt.Errorf("kubeconfig: %w", err)
+	}
+	config.Timeout, config.QPS, config.WarningHandler = requestTimeout, 50, l
+	config.Burst, config.ContentType = 100, "application/json"
+	jobs, err := batchclient.NewForConfig(config)
+	if err != nil {
+		return err
+	}
+	if l.core, err = coreclient.NewForConfig(config); err != nil {
+		return err
+	}
+	l.jobs = jobs.Jobs(l.Namespace)
+	if _, err = l.jobs.List(ctx, metav1.ListOptions{Limit: 1}); err == nil {
+		_, err = l.core.Pods(l.Namespace).List(ctx, metav1.ListOptions{Limit: 1})
+	}
+	if err != nil {
+		return fmt.Errorf("cannot use the namespace %s at %s: %w", l.Namespace, config.Host, err)
+	}
+	return nil
+}
+
+// HandleWarningHeader passes on what the API server warns of, such as a pod that its
+// admission will refuse.
+func (l *launcher) HandleWarningHeader(_ int, _, text string) {
+	l.tell(text, "Kubernetes warns: "+text)
+}
+
+// tell warns once of each topic.
+func (l *launcher) tell(topic, message string) {
+	if !l.told[topic] {
+		l.told[topic] = true
+		l.Warn(message)
+	}
+}
+
+// Run implements batch.Launcher.
+func (l *launcher) Run(ctx context.Context, r batch.Request) (batch.Outcome, error) {
+	if !store.IsS3(r.Plan) && len(l.template.Spec.Containers[0].VolumeMounts) == 0 {
+		return batch.Outcome{}, errors.New("task pods cannot see local files; put the inputs and --work in S3, or mount a shared volume with --pod-template")
+	}
+	if err := l.create(ctx, r); err != nil {
+		if ctx.Err() != nil {
+			l.remove(ctx, r.Name)
+		}
+		return batch.Outcome{}, fmt.Errorf("cannot create a Job in the namespace %s: %w", l.Namespace, err)
+	}
+	defer l.remove(ctx, r.Name)
+	w := &watch{launcher: l, name: r.Name, outcome: batch.Outcome{Accounts: map[int]string{}}}
+	err := w.wait(ctx)
+	return w.outcome, err
+}
+
+func (l *launcher) create(ctx context.Context, r batch.Request) error {
+	for start := time.Now(); ; {
+		// A request that is cut short might still make the Job, after its removal.
+		_, err := l.jobs.Create(context.WithoutCancel(ctx), l.job(r), metav1.CreateOptions{})
+		if err == nil || apierrors.IsAlreadyExists(err) { // the name is ours alone, so a reply was lost
+			return nil
+		}
+		if refused(err) || time.Since(start) > l.patience || batch.Pause(ctx, start, pollInterval) != nil {
+			return err
+		}
+	}
+}
+
+// remove deletes a Job and its pods.
+func (l *launcher) remove(ctx context.Context, name string) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), batch.CleanupTime)
+	defer cancel()
+	err := l.jobs.Delete(ctx, name, metav1.DeleteOptions{PropagationPolicy: new(metav1.DeletePropagationBackground)})
+	if err != nil && !apierrors.IsNotFound(err) {
+		l.Warn(fmt.Sprintf("%v; remove the Job with: kubectl -n %s delete job %s", err, l.Namespace, name))
+	}
+}
+
+// refused reports whether the API server would answer the same again.
+func refused(err error) bool {
+	return apierrors.IsForbidden(err) || apierrors.IsUnauthorized(err) || apierrors.IsInvalid(err) ||
+		apierrors.IsBadRequest(err) || apierrors.IsNotFound(err)
+}

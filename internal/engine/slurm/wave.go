@@ -1,0 +1,116 @@
+package slurm
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bkifd/bkifd/internal/engine/batch"
+)
+
+var (
+	// endStates are those of jobs that will not run again.
+	endStates = []string{
+		"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY",
+		"PREEMPTED", "REVOKED", "SPECIAL_EXIT", "TIMEOUT",
+	}
+	// ordinaryReasons for a job to be pending need no warning.
+	ordinaryReasons = []string{"None", "Priority", "Resources", "JobArrayTaskLimit", "BeginTime"}
+	// hopelessReasons keep a job pending for ever.
+	hopelessReasons = []string{
+		"PartitionTimeLimit", "PartitionConfig", "PartitionNodeLimit", "BadConstraints", "InvalidAccount", "InvalidQOS",
+		"AssocMaxWallDurationPerJobLimit", "QOSMaxWallDurationPerJobLimit", "MaxMemPerLimit",
+	}
+)
+
+// wave is the arrays of one request. They share its name.
+type wave struct {
+	*launcher
+	batch.Request
+	logs string
+	// submitted counts the indexes that Slurm has taken, and chunk is the size of the next array.
+	submitted, chunk int
+	// offsets holds each array's first index, by job ID.
+	offsets map[string]int
+	// states holds the last that each index was seen in.
+	states map[int]string
+}
+
+// Run implements batch.Launcher.
+func (l *launcher) Run(ctx context.Context, r batch.Request) (batch.Outcome, error) {
+	logs, err := logFolder(r)
+	if err != nil {
+		return batch.Outcome{}, err
+	}
+	defer func() { _ = os.RemoveAll(logs) }() // their tails are in the outcome
+	w := &wave{launcher: l, Request: r, logs: logs, chunk: l.arraySize, offsets: map[string]int{}, states: map[int]string{}}
+	defer w.cancel(ctx)
+	if err := w.wait(ctx); err != nil {
+		return batch.Outcome{}, err
+	}
+	return w.outcome(), nil
+}
+
+// wait submits all indexes, and returns once none is in the queue.
+func (w *wave) wait(ctx context.Context) error {
+	start := time.Now()
+	for live, answered := 0, start; live > 0 || w.submitted < w.Count; {
+		if err := w.submit(ctx, live); err != nil {
+			return err
+		}
+		if err := batch.Pause(ctx, start, pollInterval); err != nil {
+			return err
+		}
+		queue, err := call(ctx, "", "squeue", "--noheader", "--all", "--array", "--states=all", "--name="+w.Name, "--format=%F|%K|%T|%r")
+		if err == nil {
+			answered = time.Now()
+			live, err = w.readQueue(queue)
+		} else if time.Since(answered) < patience {
+			live, err = max(live, 1), nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readQueue returns how many jobs may still run. One that Slurm has forgotten has ended.
+func (w *wave) readQueue(queue string) (live int, err error) {
+	for line := range strings.Lines(queue) {
+		fields := strings.SplitN(strings.TrimSpace(line), "|", 4)
+		if len(fields) < 4 {
+			continue
+		}
+		id, state, reason := fields[0], fields[2], fields[3]
+		if index, err := strconv.Atoi(fields[1]); err == nil {
+			w.states[w.offsets[id]+index] = state
+		}
+		// Slurm holds a job whose node failed to start it until someone releases it.
+		if slices.Contains(endStates, state) || strings.Contains(strings.ReplaceAll(reason, "_", " "), "requeued held") {
+			continue
+		}
+		live++
+		if state != "PENDING" || slices.Contains(ordinaryReasons, reason) {
+			continue
+		}
+		if slices.Contains(hopelessReasons, reason) {
+			return 0, fmt.Errorf("the Slurm job %s can never start: %s; check --partition, --account, --time and --memory", id, reason)
+		}
+		w.tell(reason, fmt.Sprintf("the Slurm job %s is waiting: %s", id, reason))
+	}
+	return live, nil
+}
+
+// cancel goes by name, which also finds an array whose sbatch was interrupted.
+func (w *wave) cancel(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), batch.CleanupTime)
+	defer cancel()
+	if _, err := call(ctx, "", "scancel", "--quiet", "--name="+w.Name); err != nil {
+		w.Warn(fmt.Sprintf("%v; end the remaining jobs with: scancel --name=%s", err, w.Name))
+	}
+}
