@@ -105,9 +105,9 @@ func decode(t *testing.T, text string, into any) {
 // release is the objects of a release named pca, in the namespace science.
 type release []meta.Object
 
-func render(t *testing.T, values []string, more ...string) (objects release) {
+func render(t *testing.T, values []string) (objects release) {
 	t.Helper()
-	text := output(t, helm, slices.Concat([]string{"template", "pca", chart, "--namespace", "science"}, values, more)...)
+	text := output(t, helm, slices.Concat([]string{"template", "pca", chart, "--namespace", "science"}, values)...)
 	for document := range strings.SplitSeq(text, "\n---\n") {
 		var kind meta.TypeMeta
 		if err := yaml.Unmarshal([]byte(document), &kind); err != nil {
