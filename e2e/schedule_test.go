@@ -1,0 +1,91 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	batchv1 "k8s.io/api/batch/v1"
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/bkifd/bkifd/internal/jobtest"
+)
+
+func TestScheduleOnTheCluster(t *testing.T) { testSchedule(t, "cluster", 1) }
+
+// No coordinator or worker stands by, so only task pods can have made the model.
+func TestScheduleOnTheKubernetesEngine(t *testing.T) { testSchedule(t, "kubernetes", 0) }
+
+func testSchedule(t *testing.T, engine string, replicas int) {
+	t.Parallel()
+	r := newRelease(t)
+	zone, today := distantZone(time.Now())
+	inputs, out, latest := r.url("in", today), r.url("models", today+".npz"), r.url("latest.npz")
+	files := putRatings(t, inputs, 4)
+	r.helm(t, "install", fmt.Sprintf(`
+coordinator: {replicas: %[1]d}
+workers: {replicas: %[1]d}
+runner: {retries: 0}
+schedules:
+  - {name: nightly, schedule: "* * * * *", timeZone: %q, engine: %q, inputs: [%q], out: %q, latest: %q, args: [%s]}
+`, replicas, zone, engine, r.url("in", "{date}"), r.url("models", "{date}.npz"), latest, strings.Join(jobFlags, ", ")))
+
+	step(t, "a good night", func(t *testing.T) {
+		night := r.awaitNight(t, batchv1.JobComplete, batchv1.JobFailed)
+		if night.Status.Succeeded != 1 {
+			t.Fatalf("%s failed: %v", night.Name, night.Status.Conditions)
+		}
+		if account := night.Spec.Template.Spec.ServiceAccountName; engine == "kubernetes" && account != "bkifd-runner" {
+			t.Errorf("it ran as %q", account)
+		}
+		checkEqualsLocal(t, append([]string{inputs}, jobFlags...), out, latest)
+	})
+	t.Run("a failed night", func(t *testing.T) {
+		good := jobtest.ReadModel(t, objects(), latest)
+		// The bad line lies beyond what planning samples, so only a task can find it.
+		var text strings.Builder
+		for i := range 200_000 {
+			fmt.Fprintf(&text, "%d,%d,4,1000000000\n", 10_000+i/20, 100+i%20)
+		}
+		put(t, files[parts-1], jobtest.RatingsHeader+text.String()+"99999,100,oops,1\n")
+		await(t, "a failed Job that names the bad line", func() bool {
+			// A night that was under way may have failed because its input changed.
+			log := r.kubectl(t, "logs", "job/"+r.awaitNight(t, batchv1.JobFailed).Name)
+			return strings.Contains(log, "oops") && strings.Contains(log, "200002")
+		})
+		for _, url := range []string{out, latest} {
+			jobtest.CheckSameArrays(t, jobtest.ReadModel(t, objects(), url), good)
+		}
+	})
+}
+
+// distantZone returns a zone whose date differs from UTC's and lasts another hour, and that date.
+func distantZone(now time.Time) (zone, date string) {
+	now = now.UTC()
+	if now.Hour() < 11 {
+		return "Etc/GMT+12", now.AddDate(0, 0, -1).Format(time.DateOnly)
+	}
+	return "Etc/GMT-14", now.AddDate(0, 0, 1).Format(time.DateOnly)
+}
+
+// awaitNight returns the latest Job that the schedule started and that has one of the ends.
+func (r release) awaitNight(t *testing.T, ends ...batchv1.JobConditionType) (night batchv1.Job) {
+	t.Helper()
+	await(t, fmt.Sprint("a scheduled Job that is ", ends), func() bool {
+		// They are listed by name, which holds the time.
+		for _, j := range list[batchv1.Job](t, r, "jobs") {
+			for _, condition := range j.Status.Conditions {
+				if j.Annotations[batchv1.CronJobScheduledTimestampAnnotation] != "" &&
+					condition.Status == corev1.ConditionTrue && slices.Contains(ends, condition.Type) {
+					night = j
+				}
+			}
+		}
+		return night.Name != ""
+	})
+	return night
+}
