@@ -44,6 +44,9 @@ SlurmdParameters=config_overrides
 MaxArraySize=4
 NodeName=node NodeAddr=127.0.0.1 CPUs=8 RealMemory=8192
 PartitionName=main Nodes=node Default=YES MaxTime=60
+# Its size is not stated, as at many small sites. No slurmd stands behind it.
+NodeName=unsized NodeAddr=127.0.0.1 NodeHostname=unsized Port=6819
+PartitionName=unsized Nodes=unsized MaxTime=60
 END
 
 munged --foreground --force --key-file "$folder/munge.key" --socket "$folder/munge.socket" \
@@ -57,7 +60,7 @@ await() {
 	tail -n 20 "$folder"/*.log >&2
 	exit 1
 }
-idle() { [ "$(sinfo --noheader --format %T 2>/dev/null)" = idle ]; }
+idle() { [ "$(sinfo --noheader --partition main --format %T 2>/dev/null)" = idle ]; }
 await test -S "$folder/munge.socket"
 slurmctld -D >"$folder/slurmctld.log" 2>&1 &
 slurmd -D -N node >"$folder/slurmd.log" 2>&1 &

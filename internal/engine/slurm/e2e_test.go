@@ -14,6 +14,7 @@ import (
 	"github.com/bkifd/bkifd/internal/engine/enginetest"
 	"github.com/bkifd/bkifd/internal/jobtest"
 	"github.com/bkifd/bkifd/internal/mattest"
+	"github.com/bkifd/bkifd/internal/s3test"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
@@ -76,6 +77,22 @@ func TestConformance(t *testing.T) {
 	enginetest.Run(t, enginetest.Target{Folder: t.TempDir(), Store: store.New(store.Config{}), Run: run})
 }
 
+func TestTasksReachS3ByTheCommandsSettings(t *testing.T) {
+	server := s3test.Start(t)
+	server.Setenv(t)
+	st, table := store.New(store.Config{}), mattest.LowRank(mattest.Random(1), 90, 8, 8, 0.5)
+	if err := store.WriteAll(t.Context(), st, server.URL("table.npy"), []byte(jobtest.NPY(table))); err != nil {
+		t.Fatal(err)
+	}
+	coordinator := command(t, server.URL("table.npy"), "--out", server.URL("model.npz"), "--shards", "5", "--rank", "4")
+	coordinator.Env = append(coordinator.Env, server.Env()...)
+	jobtest.Finish(t, coordinator).Expect(t, 0)
+	jobtest.CheckModel(t, jobtest.ReadModel(t, st, server.URL("model.npz")), table, 1e-10)
+	if left, err := os.ReadDir(coordinator.Dir); err != nil || len(left) > 0 {
+		t.Errorf("left %v, %v", left, err)
+	}
+}
+
 func TestInterruptEmptiesTheQueueAndARerunResumes(t *testing.T) {
 	args, check := smallJob(t)
 	stalled := filepath.Join(t.TempDir(), "stalled")
@@ -113,6 +130,8 @@ func TestTroubleIsTold(t *testing.T) {
 		"no such library":    {"--worker-program", wrapper(t, "echo no such library >&2; exit 127"), "--shards", "1"},
 		"invalid partition":  {"--partition", "nowhere"},
 		"PartitionTimeLimit": {"--time", "9-0"},
+		// To come so far, it must have given up asking for memory.
+		"can never start": {"--time", "9-0", "--partition", "unsized"},
 	} {
 		args, _ := smallJob(t)
 		run(t, append(args, flags...)...).Expect(t, 1, want)

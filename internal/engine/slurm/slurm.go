@@ -44,10 +44,25 @@ type Config struct {
 	Warn func(string)
 }
 
+// memoryRule is what a site makes of requests for memory.
+type memoryRule int
+
+const (
+	// memoryNoted sites do not share memory out, but check a request against the nodes' sizes.
+	memoryNoted memoryRule = iota
+	// memoryShared sites place jobs by their requests.
+	memoryShared
+	// memoryUnknown sites have not stated their nodes' sizes, and so refuse every request.
+	memoryUnknown
+)
+
+var sharesMemory = regexp.MustCompile(`SelectTypeParameters\s*=.*_MEMORY`)
+
 type launcher struct {
 	Config
 	// arraySize is the most indexes that the site takes in one array.
 	arraySize int
+	memory    memoryRule
 	told      map[string]bool
 }
 
@@ -60,6 +75,9 @@ func New(ctx context.Context, st store.Store, c Config) (*batch.Engine, error) {
 		return nil, err
 	}
 	l := &launcher{Config: c, arraySize: arraySize(settings), told: map[string]bool{}}
+	if sharesMemory.MatchString(settings) {
+		l.memory = memoryShared
+	}
 	if l.arraySize < 1 {
 		return nil, errors.New("this site's MaxArraySize allows no job arrays; run --engine local within one allocation")
 	}

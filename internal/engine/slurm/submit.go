@@ -22,6 +22,8 @@ func (w *wave) submit(ctx context.Context, live int) error {
 			id, _, _ := strings.Cut(strings.TrimSpace(output), ";") // a cluster's name may follow
 			w.offsets[id] = w.submitted
 			w.submitted, live = w.submitted+count, live+count
+		case w.memory == memoryNoted && strings.Contains(err.Error(), "Memory specification"):
+			w.memory = memoryUnknown
 		case !queueFull.MatchString(err.Error()):
 			return err
 		case live > 0:
@@ -41,12 +43,14 @@ func (w *wave) options(count int) []string {
 	if w.Parallelism > 0 {
 		array += fmt.Sprintf("%%%d", w.Parallelism)
 	}
-	const mebibyte = 1 << 20
 	options := []string{
 		"--parsable", "--job-name=" + w.Name, array, "--nodes=1", "--ntasks=1", "--export=ALL",
-		fmt.Sprintf("--mem=%dM", (w.Memory+mebibyte-1)/mebibyte),
 		// The script opens its own output, since Slurm reads % and \ in a path as patterns.
 		"--output=/dev/null",
+	}
+	if w.memory != memoryUnknown {
+		const mebibyte = 1 << 20
+		options = append(options, fmt.Sprintf("--mem=%dM", (w.Memory+mebibyte-1)/mebibyte))
 	}
 	for _, option := range [][2]string{{"partition", w.Partition}, {"account", w.Account}, {"time", w.Time}} {
 		if option[1] != "" {
