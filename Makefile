@@ -1,4 +1,6 @@
 GO ?= go
+# Nothing here uses cgo, and one setting means one build cache.
+export CGO_ENABLED := 0
 GENERATOR := internal/linalg/_gen
 LINTER := "$(CURDIR)/.tools/golangci-lint"
 
@@ -8,7 +10,7 @@ LINTER := "$(CURDIR)/.tools/golangci-lint"
 include $(wildcard mk/*.mk)
 
 build: ## Build the commands into bin/
-	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
+	$(GO) build -o bin/ ./cmd/...
 
 test: .tools/versitygw ## Run all tests, with a real S3 server on loopback
 	$(GO) test ./...
@@ -44,9 +46,9 @@ clean: ## Remove bin/, demo/ and the built tools
 	rm -rf bin demo .tools
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 # Each tool is a module of its own, which keeps its dependencies out of ours.
 .tools/%: tools/%/go.mod tools/%/go.sum
-	cd tools/$* && CGO_ENABLED=0 $(GO) build -o ../../$@ tool
+	cd tools/$* && $(GO) build -o ../../$@ tool
 	@touch $@
