@@ -115,13 +115,7 @@ func (l *leader) run(ctx context.Context, e *entry) {
 	}
 	// This is refused if the job was cancelled, and then that stands.
 	_ = l.change(e, func(r *state.Record) error {
-		if err != nil {
-			message := err.Error()
-			r.Phase, r.Error = state.Failed, strings.ToValidUTF8(message[:min(len(message), maxErrorBytes)], "?")
-			return nil
-		}
-		summary.Seconds = time.Since(r.Submitted).Seconds()
-		r.Phase, r.Summary = state.Succeeded, summary
+		settle(r, summary, err)
 		return nil
 	})
 	if e.record.Load().Phase.Ended() {
@@ -129,6 +123,16 @@ func (l *leader) run(ctx context.Context, e *entry) {
 			l.Log.Warn("could not remove a job's intermediate results yet", "job", e.id, "error", err)
 		}
 	}
+}
+
+func settle(r *state.Record, summary *job.Summary, err error) {
+	if err != nil {
+		message := err.Error()
+		r.Phase, r.Error = state.Failed, strings.ToValidUTF8(message[:min(len(message), maxErrorBytes)], "?")
+		return
+	}
+	summary.Seconds = time.Since(r.Submitted).Seconds()
+	r.Phase, r.Summary = state.Succeeded, summary
 }
 
 // persist makes as many attempts at a job as are worth making.

@@ -97,6 +97,7 @@ func Serve(ctx context.Context, config Config) error {
 	}
 	defer s.node.Close()
 
+	stop := ctx
 	parts, ctx := errgroup.WithContext(ctx)
 	pages, err := cluster.StartHTTP(ctx, parts, s.HTTP, s.Security, s.Log,
 		web.Handler(s.metrics.registry, s.ready, s.Security.Protect, web.Pages(pageSource{s})))
@@ -110,7 +111,7 @@ func Serve(ctx context.Context, config Config) error {
 		return s.campaign(ctx)
 	})
 	s.Log.Info("serving", "name", s.name, "listen", listener.Addr().String(), "gossip", s.node.Address(), "http", pages, "state", s.State)
-	if err := parts.Wait(); !errors.Is(err, grpc.ErrServerStopped) {
+	if err := parts.Wait(); stop.Err() == nil {
 		return err
 	}
 	return nil
@@ -153,18 +154,15 @@ func (s *server) campaign(ctx context.Context) error {
 	me := state.Holder{Name: s.name, Address: s.meta.Address, Gossip: s.node.Address()}
 	for ctx.Err() == nil {
 		term, err := s.state.Campaign(ctx, me, s.Lease, s.standBy)
-		if ctx.Err() == nil && err != nil {
-			return err
-		}
 		if err != nil {
-			break
+			return err
 		}
 		if err := s.lead(ctx, term); err != nil && ctx.Err() == nil {
 			s.Log.Error("could not take up the stored jobs", "error", err)
 			cluster.Sleep(ctx, time.Second)
 		}
 	}
-	return nil
+	return ctx.Err()
 }
 
 func (s *server) standBy(other state.Holder) {

@@ -164,7 +164,7 @@ func (c *column) decodePage(n int, encoding meta.Encoding, repetitions, definiti
 	if c.leaf.maxDefinition > 0 {
 		present = bytes.Count(p.definitions, []byte{c.leaf.maxDefinition})
 	}
-	if present == 0 || encoding == meta.RLEDictionary || encoding == meta.PlainDictionary {
+	if present == 0 || encoding == meta.RLEDictionary || encoding == meta.PlainDictionary { //nolint:staticcheck // old files use it
 		err = c.scratch.lookUp(&p.values, c, data, present)
 	} else {
 		err = c.scratch.decode(&p.values, c, encoding, data, present)
