@@ -84,7 +84,12 @@ func readLead(ctx context.Context, st store.Store, objects []store.Object) (read
 	for len(read) < len(objects) && len(lead) < leadObjects {
 		batch := make([]format.Sample, min(leadObjects, len(objects)-len(read)))
 		err = forEach(len(batch), func(i int) (err error) {
-			batch[i], err = stream.Sample(ctx, st, objects[len(read)+i], leadSampleBytes)
+			// Taking samples apart is slow, so only the first is large.
+			size := int64(laterSampleBytes)
+			if len(lead) == 0 && i == 0 {
+				size = leadSampleBytes
+			}
+			batch[i], err = stream.Sample(ctx, st, objects[len(read)+i], size)
 			return err
 		})
 		if err != nil {

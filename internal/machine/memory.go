@@ -17,8 +17,15 @@ const (
 	fallbackMemory = 4 << 30
 	// gcPercent is low because the heap is a few large arrays without pointers:
 	// collecting costs little, and garbage is large.
-	gcPercent = 20
+	gcPercent = 8
+	// ballastBytes gives the heap a floor. Without one, so low a percentage collects
+	// without pause while the heap is small, and the runtime hands each freed array
+	// back to the system, only to fault it in again for the next task.
+	ballastBytes = 512 << 20
 )
+
+// ballast is never touched, so it takes addresses and no memory.
+var ballast []byte
 
 // Memory returns the bytes of the machine, or of this process's cgroup if that has fewer.
 func Memory() int64 {
@@ -61,11 +68,13 @@ func Confine(bytes int64) int64 {
 	if bytes == 0 {
 		bytes = Memory()
 	}
-	if os.Getenv("GOGC") == "" {
+	if os.Getenv("GOMEMLIMIT") != "" {
+		return bytes
+	}
+	if os.Getenv("GOGC") == "" && ballast == nil {
+		ballast = make([]byte, ballastBytes)
 		debug.SetGCPercent(gcPercent)
 	}
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(bytes - bytes/10) // the rest is for code and the kernel's share
-	}
+	debug.SetMemoryLimit(bytes - bytes/10 + int64(len(ballast))) // the tenth is for code and the kernel's share
 	return bytes
 }
