@@ -25,10 +25,13 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.SortFlags = false
 	flags.StringVarP(&spec.Out, "out", "o", "", "the model to write: a local `path` or s3://bucket/key")
 	flags.IntVarP(&spec.Rank, "rank", "k", 0, "number of components (default 50, or fewer if the matrix has fewer)")
+	flags.Float64Var(&spec.Variance, "variance", 0, "in place of --rank, the `share` of the variance to explain, such as 0.9")
 	flags.IntVar(&spec.SketchSize, "sketch-size", 0, "sketch size ℓ; larger is slower and more accurate (default max(2·rank, rank+10))")
 	flags.BoolVar(&spec.Center, "center", spec.Center, "subtract the column means; --center=false gives a truncated SVD")
 	flags.BoolVar(&spec.Scale, "scale", false, "give each column unit variance; costs one more pass")
 	flags.IntVar(&spec.Refine, "refine", spec.Refine, "further passes over the input that sharpen the components; 0 for standard input")
+	flags.Float64Var(&spec.Tolerance, "tolerance", 0, "refine until each component's relative residual is below this, such as 1e-6")
+	flags.IntVar(&spec.MaxPasses, "max-passes", spec.MaxPasses, "the most passes that --tolerance may take")
 	flags.Var((*byteSize)(&spec.Memory), "memory", "memory that the job may use, such as 4GiB (default the cgroup's or the machine's)")
 	flags.IntVar(&spec.Shards, "shards", 0, "number of row shards (default from the input's size)")
 	flags.StringVar(&spec.Projection, "projection", spec.Projection, "random start of the Krylov iteration: gaussian or countsketch")

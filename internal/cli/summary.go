@@ -66,6 +66,10 @@ func describe(s *job.Summary) string {
 	text.add("input", "%s%s", s.Detected, grouping)
 	text.add("components", "%d, with %.1f%% of the variance; %s", p.Rank, 100*floats.Sum(s.ExplainedVarianceRatio), accuracy)
 	text.add("variances", "%s", strings.Join(variances, ", "))
+	if last := p.Rank - 1; !s.Exact && len(s.VarianceLow) == p.Rank {
+		text.add("intervals", "the first variance is within %.4g to %.4g, the last within %.4g to %.4g",
+			s.VarianceLow[0], s.VarianceHigh[0], s.VarianceLow[last], s.VarianceHigh[last])
+	}
 	text.add("error bound", "‖C − BᵀB‖₂ ≤ %.4g, which is %.2g%% of the trace of C", s.ErrorBound, 100*s.RelativeErrorBound)
 	text.add("time", "%.2f s", s.Seconds)
 	return text.String()

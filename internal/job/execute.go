@@ -41,6 +41,11 @@ type facts struct {
 	Width  int64 `json:"width,omitempty"`
 	// Exact says that refining an estimate cannot help.
 	Exact bool `json:"exact,omitempty"`
+	// Values are an estimate's eigenvalues, Energy the trace of C, and Residuals the
+	// relative residuals that the pass which made the estimate measured.
+	Energy    float64   `json:"energy,omitempty"`
+	Values    []float64 `json:"values,omitempty"`
+	Residuals []float64 `json:"residuals,omitempty"`
 	// Counts are the tallies of the rows behind the result, in a first pass.
 	Counts  input.Counts `json:"counts,omitempty"`
 	Summary *Summary     `json:"summary,omitempty"`

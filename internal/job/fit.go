@@ -6,8 +6,11 @@ import (
 	"io"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/bkifd/bkifd/internal/modelfile"
 	"github.com/bkifd/bkifd/internal/result"
+	"github.com/bkifd/bkifd/internal/spectral"
 )
 
 // sketched is what the sketching stage leaves for later ones.
@@ -28,7 +31,11 @@ func (d *Driver) fit(ctx context.Context) (*Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, err := d.finish(ctx, first)
+	refined, err := d.refine(ctx, &first)
+	if err != nil {
+		return nil, err
+	}
+	key, err := d.build(ctx, first, refined.passes)
 	if err != nil {
 		return nil, err
 	}
@@ -39,6 +46,11 @@ func (d *Driver) fit(ctx context.Context) (*Outcome, error) {
 	summary := model.Summary
 	summary.Model, summary.ShardsReused = d.Plan.Spec.Out, len(first.sources)-d.sketched
 	summary.Notices = append(summary.Notices, slices.Concat(d.Plan.Dataset.Notices, notices)...)
+	if summary.Residual = refined.residual; d.Plan.Spec.Tolerance > 0 && refined.residual >= d.Plan.Spec.Tolerance {
+		summary.Warnings = append(summary.Warnings, fmt.Sprintf(
+			"after %d passes a component's residual is still %.2g, above --tolerance; raise --max-passes or --sketch-size",
+			refined.passes, refined.residual))
+	}
 	d.Plan.reportRepeats(first.counts[countRepeats], summary)
 	d.reportCache(ctx, first.reading, summary)
 	return &Outcome{Summary: summary, store: d.Store, outputs: d.Plan.Spec.outputs(), write: func(ctx context.Context, w io.Writer) error {
@@ -75,7 +87,7 @@ func (d *Driver) addSketching(b *builder, sources []source, rows Recipe) (leaves
 	rows.Kind, rows.Sketching = KindSketch, new(d.Plan.Spec.options())
 	leaves = b.each(sources, rows)
 	root := b.reduce(KindMerge, sources, leaves)
-	basis := Recipe{Kind: KindBasis, Inputs: []string{root}, Layout: d.Plan.layout(), Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0}
+	basis := Recipe{Kind: KindBasis, Inputs: []string{root}, Layout: d.Plan.layout(), Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0 || d.Plan.Spec.Tolerance > 0}
 	if basis.Guided && len(leaves) > 1 {
 		basis.Inputs = append(basis.Inputs, b.reduce(KindGuide, sources, leaves))
 	}
@@ -83,29 +95,54 @@ func (d *Driver) addSketching(b *builder, sources []source, rows Recipe) (leaves
 }
 
 func (d *Driver) rank() *Rank {
-	return &Rank{Count: d.Plan.Spec.rank(), OrFewer: d.Plan.Spec.Rank == 0}
+	spec := &d.Plan.Spec
+	if spec.Variance > 0 {
+		return &Rank{Count: spec.options().SketchSize - 1, OrFewer: true, Share: spec.Variance}
+	}
+	return &Rank{Count: spec.rank(), OrFewer: spec.Rank == 0}
 }
 
-// finish refines the estimate and returns the key of the model.
-func (d *Driver) finish(ctx context.Context, s sketched) (string, error) {
+// refinement is what the passes came to.
+type refinement struct {
+	passes   int
+	residual float64 // the worst among the wanted components, before the last pass
+}
+
+// refine replaces s's estimate with a better one, pass by pass.
+func (d *Driver) refine(ctx context.Context, s *sketched) (r refinement, err error) {
 	basis, err := openResult(ctx, d.Store, d.work(), s.estimate)
-	if err != nil {
-		return "", err
+	if err != nil || basis.Exact {
+		return r, err
 	}
-	passes := d.Plan.Spec.Refine
-	if basis.Exact {
-		passes = 0
+	spec, most := &d.Plan.Spec, d.Plan.Spec.Refine
+	if spec.Tolerance > 0 {
+		most = spec.MaxPasses
 	}
-	for pass := 1; pass <= passes; pass++ {
+	for r.passes < most && (r.passes < max(spec.Refine, 1) || r.residual >= spec.Tolerance) {
+		r.passes++
 		b := &builder{plan: d.Plan}
 		s.rows.Kind, s.rows.Inputs = KindRefine, []string{s.estimate}
 		product := b.reduce(KindSum, s.sources, b.each(s.sources, s.rows))
 		s.estimate = b.add(Recipe{Kind: KindSolve, Inputs: []string{s.estimate, product}}, smallWeight)
-		if err := d.run(ctx, fmt.Sprintf("refine %d/%d", pass, passes), b, []string{s.estimate}); err != nil {
-			return "", err
+		if err := d.run(ctx, fmt.Sprintf("refine %d/%d", r.passes, most), b, []string{s.estimate}); err != nil {
+			return r, err
 		}
+		solved, err := openResult(ctx, d.Store, d.work(), s.estimate)
+		if err != nil {
+			return r, err
+		}
+		rank := min(d.rank().Count, len(solved.Residuals))
+		if spec.Variance > 0 {
+			floats.Scale(1/basis.Energy, solved.Values)
+			rank, _ = spectral.RankFor(solved.Values[:rank], spec.Variance)
+		}
+		r.residual = floats.Max(solved.Residuals[:rank])
 	}
+	return r, nil
+}
 
+// build stores the model file as a result, and returns its key.
+func (d *Driver) build(ctx context.Context, s sketched, passes int) (string, error) {
 	from := d.origin(s, passes)
 	described, err := d.put(ctx, Recipe{Kind: kindOrigin, Content: hashJSON(from)}, func(out *result.Writer) error {
 		return saveJSON(out, sectionOrigin, from)

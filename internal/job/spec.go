@@ -20,6 +20,8 @@ const (
 	// matrix has that many.
 	DefaultRank = 50
 
+	defaultMaxPasses = 50
+
 	maxShards       = 1_000_000
 	maxPasses       = 1000
 	maxCacheSeconds = 100 * 366 * 24 * 3600
@@ -43,6 +45,14 @@ type Spec struct {
 	BatchRows  int    `json:"batch_rows"`
 	Shards     int    `json:"shards"`
 	Seed       uint64 `json:"seed"`
+	// Variance, if not 0, picks the least rank that explains this share of the variance.
+	Variance float64 `json:"variance"`
+	// Tolerance, if not 0, asks for passes until every component's relative residual is
+	// below it, and for at most MaxPasses.
+	Tolerance float64 `json:"tolerance"`
+	MaxPasses int     `json:"max_passes"`
+	// Apply makes this a job that uses a model and does not fit one.
+	Apply *Apply `json:"apply,omitempty"`
 	// Latest is a second output, written after Out. It may be empty.
 	Latest string `json:"latest"`
 	// Cache keeps results between jobs, each for CacheSeconds after its last use. It may be empty.
@@ -58,7 +68,7 @@ func DefaultSpec() Spec {
 	return Spec{
 		Center: o.Center, Refine: 1, Projection: string(o.Projection),
 		Iterations: o.Iterations, Oversample: o.Oversample, Seed: o.Seed,
-		CacheSeconds: int64(DefaultCacheRetention.Seconds()),
+		MaxPasses: defaultMaxPasses, CacheSeconds: int64(DefaultCacheRetention.Seconds()),
 	}
 }
 
@@ -74,6 +84,14 @@ func (s *Spec) Validate() error {
 	case s.SketchSize != 0 && s.SketchSize <= s.Rank:
 		return fmt.Errorf("--sketch-size is %d, which holds fewer than the %d components of --rank; make it at least %d",
 			s.SketchSize, s.Rank, s.Rank+1)
+	case !(s.Variance >= 0 && s.Variance <= 1):
+		return fmt.Errorf("--variance is %g; give a share above 0 and at most 1, such as 0.9", s.Variance)
+	case s.Variance > 0 && s.Rank > 0:
+		return errors.New("--rank and --variance both choose the number of components; give one")
+	case !(s.Tolerance >= 0 && s.Tolerance < 1):
+		return fmt.Errorf("--tolerance is %g; give a small positive number, such as 1e-6", s.Tolerance)
+	case s.Tolerance > 0 && (s.MaxPasses < max(s.Refine, 1) || s.MaxPasses > maxPasses):
+		return fmt.Errorf("--max-passes is %d; choose from %d to %d", s.MaxPasses, max(s.Refine, 1), maxPasses)
 	case s.Refine < 0 || s.Refine > maxPasses:
 		return fmt.Errorf("--refine is %d; choose from 0 to %d", s.Refine, maxPasses)
 	case s.Shards < 0 || s.Shards > maxShards:

@@ -95,6 +95,8 @@ type Rank struct {
 	Count int `json:"count"`
 	// OrFewer accepts as many as a smaller matrix has.
 	OrFewer bool `json:"or_fewer"`
+	// Share, if not 0, asks for the fewest, up to Count, that explain so much of the variance.
+	Share float64 `json:"share,omitempty"`
 }
 
 // Needs returns the keys of all results that the task reads.

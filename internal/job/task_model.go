@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/bkifd/bkifd/internal/factor"
-	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/internal/modelfile"
-	"github.com/bkifd/bkifd/internal/version"
+	"github.com/bkifd/bkifd/internal/spectral"
+	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
 // Summary is what a finished job tells its user. Scripts read its JSON.
@@ -22,6 +24,10 @@ type Summary struct {
 	SingularValues         []float64            `json:"singular_values"`
 	ExplainedVariance      []float64            `json:"explained_variance"`
 	ExplainedVarianceRatio []float64            `json:"explained_variance_ratio"`
+	VarianceLow            []float64            `json:"explained_variance_low"`
+	VarianceHigh           []float64            `json:"explained_variance_high"`
+	// Residual is the largest relative residual of a component before the last pass.
+	Residual float64 `json:"residual,omitempty"`
 	// Exact says that the sketch lost nothing.
 	Exact      bool    `json:"exact"`
 	ErrorBound float64 `json:"error_bound"`
@@ -32,7 +38,8 @@ type Summary struct {
 	ShardsReused int      `json:"shards_reused"`
 	Notices      []string `json:"notices"`
 	Warnings     []string `json:"warnings"`
-	Seconds      float64  `json:"seconds"`
+	Applied
+	Seconds float64 `json:"seconds"`
 }
 
 // origin is what only the driver knows about a model. It can list many inputs,
@@ -69,32 +76,41 @@ func (x *execution) model(ctx context.Context) (facts, error) {
 		return facts{}, err
 	}
 
-	rank := x.Rank.of(s)
-	m := &modelfile.Model{Sketch: s, Components: estimate.Components(rank), Origin: from.Origin}
+	rank, err := x.Rank.choose(s, estimate)
+	if err != nil {
+		return facts{}, err
+	}
+	m := modelfile.New(s, estimate, rank, from.Origin)
 	if err := x.setScale(ctx, m); err != nil {
 		return facts{}, err
 	}
-	m.SingularValues, m.ExplainedVariance, m.ExplainedVarianceRatio = estimate.Variances(rank, s.Energy)
-	m.Origin.Release, m.Origin.Kernels, m.Origin.Parameters.Rank = version.String(), linalg.Tier(), rank
-
-	summary := summarise(m)
-	summary.Exact = estimate.Exact
-	if distinct := estimate.Separated(rank); distinct < rank {
-		summary.Warnings = append(summary.Warnings, fmt.Sprintf(
-			"the last %d of %d components are not separated from the rest of the spectrum, so their directions "+
-				"are uncertain; raise --sketch-size or --refine, or lower --rank", rank-distinct, rank))
-	}
-	return facts{Summary: summary}, x.out.Section(sectionModel, m.Write)
+	return facts{Summary: Summarise(m, estimate)}, x.out.Section(sectionModel, m.Write)
 }
 
-func summarise(m *modelfile.Model) *Summary {
+// choose returns the number of components to publish.
+func (r *Rank) choose(s *sketch.Sketch, estimate *spectral.Estimate) (int, error) {
+	if r.Share == 0 || s.Energy == 0 {
+		return r.of(s), nil
+	}
+	_, _, shares := estimate.Variances(r.of(s), s.Energy)
+	rank, enough := spectral.RankFor(shares, r.Share)
+	if !enough && !estimate.Exact {
+		return 0, fmt.Errorf("the sketch is too small for --variance %g: its %d components explain %.1f%%; raise --sketch-size from %d",
+			r.Share, rank, 100*floats.Sum(shares), s.Size)
+	}
+	return rank, nil
+}
+
+// Summarise describes a model and the estimate that it was made from.
+func Summarise(m *modelfile.Model, estimate *spectral.Estimate) *Summary {
 	s := m.Sketch
 	summary := &Summary{
 		Rows: s.Rows, Columns: s.Width(), Format: m.Origin.Format, Detected: m.Origin.Detected,
 		Shuffled: m.Origin.Shuffled, Parameters: m.Origin.Parameters, SingularValues: m.SingularValues,
 		ExplainedVariance: m.ExplainedVariance, ExplainedVarianceRatio: m.ExplainedVarianceRatio,
 		ErrorBound: s.ErrorBound(), BoundFailureProbability: float64(s.Batches) * factor.FailureProbability,
-		Notices: []string{}, Warnings: []string{},
+		VarianceLow: m.VarianceLow, VarianceHigh: m.VarianceHigh, Exact: estimate.Exact,
+		Notices: []string{}, Warnings: append([]string{}, estimate.Warnings(m.Components.Rows)...),
 	}
 	if s.Energy > 0 {
 		summary.RelativeErrorBound = s.ErrorBound() / s.Energy

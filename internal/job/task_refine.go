@@ -8,8 +8,11 @@ import (
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
-// of returns the number of components for a sketch.
+// of returns the most components that a sketch will give.
 func (r *Rank) of(s *sketch.Sketch) int {
+	if r.Share > 0 && s.Energy == 0 {
+		return 1
+	}
 	if r.OrFewer {
 		return min(r.Count, spectral.RankLimit(s.Rows, s.Width()))
 	}
@@ -58,14 +61,16 @@ func (x *execution) basis(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	return x.saveEstimate(estimate, columns)
+	learned, err := x.saveEstimate(estimate, columns)
+	learned.Energy = s.Energy
+	return learned, err
 }
 
 func (x *execution) saveEstimate(e *spectral.Estimate, columns []string) (facts, error) {
 	if err := saveJSON(x.out, sectionColumns, columns); err != nil {
 		return facts{}, err
 	}
-	return facts{Height: int64(e.Vectors.Rows), Width: int64(e.Vectors.Cols), Exact: e.Exact}, save(x.out, sectionEstimate, e)
+	return facts{Height: int64(e.Vectors.Rows), Width: int64(e.Vectors.Cols), Exact: e.Exact, Values: e.Values}, save(x.out, sectionEstimate, e)
 }
 
 // loadEstimate reads the task's first input. The columns are nil for dense rows.
@@ -186,8 +191,11 @@ func (x *execution) solve(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	if estimate, err = estimate.Refine(product); err != nil {
+	refined, err := estimate.Refine(product)
+	if err != nil {
 		return facts{}, err
 	}
-	return x.saveEstimate(estimate, columns)
+	learned, err := x.saveEstimate(refined, columns)
+	learned.Residuals = estimate.Residuals(product)
+	return learned, err
 }

@@ -117,13 +117,9 @@ func errNewColumn(label string) error {
 	return fmt.Errorf("column %q was not there when the input was first read; run the job again", label)
 }
 
-// setScale gives a model its columns' divisors, and their means as they were before scaling.
+// setScale gives a scaled model its columns' divisors, and their means as they were before scaling.
 func (x *execution) setScale(ctx context.Context, m *modelfile.Model) error {
 	s := m.Sketch
-	m.Scale = make([]float64, s.Width())
-	for j := range m.Scale {
-		m.Scale[j] = 1
-	}
 	if x.Scale == nil {
 		return nil
 	}

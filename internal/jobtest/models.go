@@ -1,8 +1,6 @@
 package jobtest
 
 import (
-	"bytes"
-	"context"
 	"math"
 	"reflect"
 	"testing"
@@ -57,16 +55,7 @@ func MustRun(t testing.TB, spec job.Spec) (*modelfile.Model, *job.Summary) {
 // ReadModel reads the model at url.
 func ReadModel(t testing.TB, st store.Store, url string) *modelfile.Model {
 	t.Helper()
-	ctx := context.WithoutCancel(t.Context())
-	object, err := st.Stat(ctx, url)
-	if err != nil {
-		t.Fatal(err)
-	}
-	data, err := store.ReadAll(ctx, st, object)
-	if err != nil {
-		t.Fatal(err)
-	}
-	model, err := modelfile.Read(bytes.NewReader(data), int64(len(data)))
+	model, err := modelfile.Open(t.Context(), st, url)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -104,6 +93,9 @@ func CheckModel(t testing.TB, model *modelfile.Model, a mat.Matrix, tolerance fl
 	sigma := mattest.SingularValues(centred)
 	for i, got := range model.SingularValues {
 		want, slack := sigma[i]*sigma[i], 1e-14*sigma[0]*sigma[0]
+		if exact := want / float64(max(s.Rows-1, 1)); !(model.VarianceLow[i] <= exact && exact <= model.VarianceHigh[i]) {
+			t.Errorf("variance %d is %g, outside its interval from %g to %g", i+1, exact, model.VarianceLow[i], model.VarianceHigh[i])
+		}
 		if along := mattest.Energy(scores.ColView(i)); !(math.Abs(got*got-want) <= tolerance*want+slack) ||
 			!(math.Abs(along-want) <= 3*tolerance*want+slack) {
 			t.Errorf("component %d claims σ² = %g and carries %g, want %g", i+1, got*got, along, want)

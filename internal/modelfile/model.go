@@ -21,7 +21,9 @@ type Model struct {
 	SingularValues         []float64
 	ExplainedVariance      []float64
 	ExplainedVarianceRatio []float64
-	Origin                 Origin
+	// VarianceLow and VarianceHigh enclose each exact variance, if the error bound holds.
+	VarianceLow, VarianceHigh []float64
+	Origin                    Origin
 }
 
 // Origin records how a model was made.

@@ -26,6 +26,7 @@ func sample() *Model {
 		Scale:          []float64{1, 0.5, 2},
 		Components:     frame.Vector([]float64{0.6, 0, 0.8}),
 		SingularValues: []float64{5}, ExplainedVariance: []float64{2.5}, ExplainedVarianceRatio: []float64{0.8},
+		VarianceLow: []float64{2.4}, VarianceHigh: []float64{2.6},
 		Origin: Origin{
 			Release: "v0.1.0", Kernels: "go", Format: "triplets", Detected: "rating triplets", Shuffled: true,
 			Inputs: []store.Object{{URL: "s3://bucket/ratings.csv", Size: 99, ETag: "abc"}},

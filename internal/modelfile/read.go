@@ -48,6 +48,7 @@ func Read(source io.ReaderAt, size int64) (*Model, error) {
 		},
 		Scale: a.vector("scale"), Components: a.matrix("components", 2), SingularValues: a.vector("singular_values"),
 		ExplainedVariance: a.vector("explained_variance"), ExplainedVarianceRatio: a.vector("explained_variance_ratio"),
+		VarianceLow: a.vector("explained_variance_low"), VarianceHigh: a.vector("explained_variance_high"),
 		Origin: described.Origin,
 	}
 	a.scalar("error_bound", "<f", 8) // follows from the totals, and is read for its checksum
@@ -64,7 +65,7 @@ func (m *Model) validate() error {
 	k := m.Components.Rows
 	if k == 0 || m.Components.Cols != m.Sketch.Width() || len(m.Scale) != m.Sketch.Width() ||
 		len(m.SingularValues) != k ||
-		len(m.ExplainedVariance) != k || len(m.ExplainedVarianceRatio) != k {
+		len(m.ExplainedVariance) != k || len(m.ExplainedVarianceRatio) != k || len(m.VarianceLow) != k || len(m.VarianceHigh) != k {
 		return errors.New("its arrays disagree in shape")
 	}
 	return m.Sketch.Validate()

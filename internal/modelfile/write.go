@@ -37,6 +37,8 @@ func (m *Model) Write(w io.Writer) error {
 	a.vector("singular_values", m.SingularValues)
 	a.vector("explained_variance", m.ExplainedVariance)
 	a.vector("explained_variance_ratio", m.ExplainedVarianceRatio)
+	a.vector("explained_variance_low", m.VarianceLow)
+	a.vector("explained_variance_high", m.VarianceHigh)
 	a.vector("mean", s.Mean)
 	a.vector("mean_low", s.MeanLow)
 	a.vector("scale", m.Scale)

@@ -41,6 +41,8 @@ type Estimate struct {
 	Exact bool
 	// Single says that the next pass may run in single precision.
 	Single bool
+	// Refined says that the values come from a pass, and so are lower bounds.
+	Refined bool
 }
 
 // RankLimit returns the number of components that a matrix has.
@@ -156,7 +158,7 @@ func (e *Estimate) Refine(p *Product) (*Estimate, error) {
 		return nil, err
 	}
 	next := *e
-	next.Single = false
+	next.Single, next.Refined = false, true
 	if err := next.setPairs(rows, len(e.Values)); err != nil {
 		return nil, err
 	}
@@ -189,9 +191,9 @@ func (e *Estimate) Variances(rank int, energy float64) (singular, variance, rati
 	return singular, variance, ratio
 }
 
-// Separated returns how many of the first rank components stand clear of the
+// separated returns how many of the first rank components stand clear of the
 // directions that the sketch left out.
-func (e *Estimate) Separated(rank int) int {
+func (e *Estimate) separated(rank int) int {
 	if e.Exact {
 		return rank
 	}

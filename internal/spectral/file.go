@@ -18,12 +18,13 @@ type header struct {
 	Centered bool   `json:"centered,omitempty"`
 	Exact    bool   `json:"exact,omitempty"`
 	Single   bool   `json:"single,omitempty"`
+	Refined  bool   `json:"refined,omitempty"`
 	Basis    uint32 `json:"basis,omitempty"`
 }
 
 // WriteTo stores the estimate.
 func (e *Estimate) WriteTo(w io.Writer) (int64, error) {
-	h := header{Count: e.Vectors.Rows, Width: e.Vectors.Cols, Rows: e.Rows, Centered: e.Centered, Exact: e.Exact, Single: e.Single}
+	h := header{Count: e.Vectors.Rows, Width: e.Vectors.Cols, Rows: e.Rows, Centered: e.Centered, Exact: e.Exact, Single: e.Single, Refined: e.Refined}
 	return estimateFormat.Write(w, h, frame.Vector(e.Values), frame.Vector(e.Mean), frame.Vector(e.MeanLow), e.Vectors)
 }
 
@@ -34,7 +35,7 @@ func ReadEstimate(r io.Reader) (*Estimate, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Estimate{Rows: h.Rows, Centered: h.Centered, Exact: h.Exact, Single: h.Single}
+	e := &Estimate{Rows: h.Rows, Centered: h.Centered, Exact: h.Exact, Single: h.Single, Refined: h.Refined}
 	e.Values, e.Mean, e.MeanLow = arrays.Vector(h.Count), arrays.Vector(h.Width), arrays.Vector(h.Width)
 	e.Vectors = arrays.Matrix(h.Count, h.Width)
 	return e, arrays.Finish()

@@ -101,7 +101,24 @@ func checkGuarantees(t *testing.T, a *mat.Dense, s *sketch.Sketch, tolerance flo
 			t.Errorf("mean %d = %g, want %g", j, got, want)
 		}
 	}
+	checkIntervals(t, a, s)
 	return greatest
+}
+
+// checkIntervals checks a model before and after a pass.
+func checkIntervals(t *testing.T, a *mat.Dense, s *sketch.Sketch) {
+	t.Helper()
+	sigma := mattest.SingularValues(mattest.Centred(a, s.Centered))
+	rough := must(pca.Fit(s, min(s.Size-1, len(sigma))))
+	pass := must(rough.Refine())
+	must(0, pass.Add(a))
+	for _, model := range []*pca.Model{rough, must(pass.Model())} {
+		for i, low := range model.VarianceLow {
+			if exact := sigma[i] * sigma[i] / float64(max(s.Rows-1, 1)); !(low <= exact && exact <= model.VarianceHigh[i]) {
+				t.Errorf("variance %d is %g, outside its interval from %g to %g", i+1, exact, low, model.VarianceHigh[i])
+			}
+		}
+	}
 }
 
 func forSeeds(t *testing.T, n int, check func(t *testing.T, random *rand.Rand)) {

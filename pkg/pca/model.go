@@ -29,6 +29,9 @@ type Model struct {
 	ExplainedVariance []float64
 	// ExplainedVarianceRatio holds each component's share of the total variance.
 	ExplainedVarianceRatio []float64
+	// VarianceLow and VarianceHigh enclose each exact variance, whenever the sketch's
+	// error bound holds.
+	VarianceLow, VarianceHigh []float64
 	// Sketch is what the model was fitted to. It has the means, the column labels
 	// and the error bound.
 	Sketch *sketch.Sketch
@@ -50,6 +53,7 @@ func Fit(s *sketch.Sketch, rank int) (*Model, error) {
 func newModel(s *sketch.Sketch, estimate *spectral.Estimate, rank int) *Model {
 	m := &Model{Components: factor.ToDense(estimate.Components(rank)), Sketch: s}
 	m.SingularValues, m.ExplainedVariance, m.ExplainedVarianceRatio = estimate.Variances(rank, s.Energy)
+	m.VarianceLow, m.VarianceHigh = estimate.Intervals(s, rank)
 	return m
 }
 

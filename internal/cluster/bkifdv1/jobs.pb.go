@@ -106,7 +106,12 @@ type JobSpec struct {
 	Latest     *string `protobuf:"bytes,17,opt,name=latest,proto3,oneof" json:"latest,omitempty"`
 	Cache      *string `protobuf:"bytes,18,opt,name=cache,proto3,oneof" json:"cache,omitempty"`
 	// The flag --cache-retention.
-	CacheSeconds  *int64 `protobuf:"varint,19,opt,name=cache_seconds,json=cacheSeconds,proto3,oneof" json:"cache_seconds,omitempty"`
+	CacheSeconds *int64   `protobuf:"varint,19,opt,name=cache_seconds,json=cacheSeconds,proto3,oneof" json:"cache_seconds,omitempty"`
+	Variance     *float64 `protobuf:"fixed64,20,opt,name=variance,proto3,oneof" json:"variance,omitempty"`
+	Tolerance    *float64 `protobuf:"fixed64,21,opt,name=tolerance,proto3,oneof" json:"tolerance,omitempty"`
+	MaxPasses    *int32   `protobuf:"varint,22,opt,name=max_passes,json=maxPasses,proto3,oneof" json:"max_passes,omitempty"`
+	// Set for a job that uses a model and does not fit one.
+	Apply         *Apply `protobuf:"bytes,23,opt,name=apply,proto3" json:"apply,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -274,6 +279,79 @@ func (x *JobSpec) GetCacheSeconds() int64 {
 	return 0
 }
 
+func (x *JobSpec) GetVariance() float64 {
+	if x != nil && x.Variance != nil {
+		return *x.Variance
+	}
+	return 0
+}
+
+func (x *JobSpec) GetTolerance() float64 {
+	if x != nil && x.Tolerance != nil {
+		return *x.Tolerance
+	}
+	return 0
+}
+
+func (x *JobSpec) GetMaxPasses() int32 {
+	if x != nil && x.MaxPasses != nil {
+		return *x.MaxPasses
+	}
+	return 0
+}
+
+func (x *JobSpec) GetApply() *Apply {
+	if x != nil {
+		return x.Apply
+	}
+	return nil
+}
+
+// Apply holds the settings of transform and verify.
+type Apply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Model         *string                `protobuf:"bytes,1,opt,name=model,proto3,oneof" json:"model,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Apply) Reset() {
+	*x = Apply{}
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Apply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Apply) ProtoMessage() {}
+
+func (x *Apply) ProtoReflect() protoreflect.Message {
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Apply.ProtoReflect.Descriptor instead.
+func (*Apply) Descriptor() ([]byte, []int) {
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Apply) GetModel() string {
+	if x != nil && x.Model != nil {
+		return *x.Model
+	}
+	return ""
+}
+
 // InputOptions say how to read the inputs.
 type InputOptions struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -297,7 +375,7 @@ type InputOptions struct {
 
 func (x *InputOptions) Reset() {
 	*x = InputOptions{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[1]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -309,7 +387,7 @@ func (x *InputOptions) String() string {
 func (*InputOptions) ProtoMessage() {}
 
 func (x *InputOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[1]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -322,7 +400,7 @@ func (x *InputOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InputOptions.ProtoReflect.Descriptor instead.
 func (*InputOptions) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{1}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *InputOptions) GetFormat() string {
@@ -448,7 +526,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[2]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -460,7 +538,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[2]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -473,7 +551,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{2}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Job) GetId() string {
@@ -576,7 +654,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[3]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -588,7 +666,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[3]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -601,7 +679,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{3}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Progress) GetStage() string {
@@ -656,7 +734,7 @@ type Worker struct {
 
 func (x *Worker) Reset() {
 	*x = Worker{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[4]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -668,7 +746,7 @@ func (x *Worker) String() string {
 func (*Worker) ProtoMessage() {}
 
 func (x *Worker) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[4]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -681,7 +759,7 @@ func (x *Worker) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Worker.ProtoReflect.Descriptor instead.
 func (*Worker) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{4}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Worker) GetId() string {
@@ -752,7 +830,7 @@ type SubmitJobRequest struct {
 
 func (x *SubmitJobRequest) Reset() {
 	*x = SubmitJobRequest{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[5]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -764,7 +842,7 @@ func (x *SubmitJobRequest) String() string {
 func (*SubmitJobRequest) ProtoMessage() {}
 
 func (x *SubmitJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[5]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -777,7 +855,7 @@ func (x *SubmitJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitJobRequest.ProtoReflect.Descriptor instead.
 func (*SubmitJobRequest) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{5}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SubmitJobRequest) GetSpec() *JobSpec {
@@ -803,7 +881,7 @@ type SubmitJobResponse struct {
 
 func (x *SubmitJobResponse) Reset() {
 	*x = SubmitJobResponse{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[6]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -815,7 +893,7 @@ func (x *SubmitJobResponse) String() string {
 func (*SubmitJobResponse) ProtoMessage() {}
 
 func (x *SubmitJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[6]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -828,7 +906,7 @@ func (x *SubmitJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitJobResponse.ProtoReflect.Descriptor instead.
 func (*SubmitJobResponse) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{6}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SubmitJobResponse) GetJob() *Job {
@@ -847,7 +925,7 @@ type GetJobRequest struct {
 
 func (x *GetJobRequest) Reset() {
 	*x = GetJobRequest{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[7]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -859,7 +937,7 @@ func (x *GetJobRequest) String() string {
 func (*GetJobRequest) ProtoMessage() {}
 
 func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[7]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -872,7 +950,7 @@ func (x *GetJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobRequest.ProtoReflect.Descriptor instead.
 func (*GetJobRequest) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{7}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *GetJobRequest) GetId() string {
@@ -891,7 +969,7 @@ type GetJobResponse struct {
 
 func (x *GetJobResponse) Reset() {
 	*x = GetJobResponse{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[8]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -903,7 +981,7 @@ func (x *GetJobResponse) String() string {
 func (*GetJobResponse) ProtoMessage() {}
 
 func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[8]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -916,7 +994,7 @@ func (x *GetJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetJobResponse.ProtoReflect.Descriptor instead.
 func (*GetJobResponse) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{8}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GetJobResponse) GetJob() *Job {
@@ -935,7 +1013,7 @@ type WatchJobRequest struct {
 
 func (x *WatchJobRequest) Reset() {
 	*x = WatchJobRequest{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[9]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -947,7 +1025,7 @@ func (x *WatchJobRequest) String() string {
 func (*WatchJobRequest) ProtoMessage() {}
 
 func (x *WatchJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[9]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -960,7 +1038,7 @@ func (x *WatchJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchJobRequest.ProtoReflect.Descriptor instead.
 func (*WatchJobRequest) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{9}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *WatchJobRequest) GetId() string {
@@ -979,7 +1057,7 @@ type WatchJobResponse struct {
 
 func (x *WatchJobResponse) Reset() {
 	*x = WatchJobResponse{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[10]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -991,7 +1069,7 @@ func (x *WatchJobResponse) String() string {
 func (*WatchJobResponse) ProtoMessage() {}
 
 func (x *WatchJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[10]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1004,7 +1082,7 @@ func (x *WatchJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchJobResponse.ProtoReflect.Descriptor instead.
 func (*WatchJobResponse) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{10}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *WatchJobResponse) GetJob() *Job {
@@ -1022,7 +1100,7 @@ type ListJobsRequest struct {
 
 func (x *ListJobsRequest) Reset() {
 	*x = ListJobsRequest{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[11]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1034,7 +1112,7 @@ func (x *ListJobsRequest) String() string {
 func (*ListJobsRequest) ProtoMessage() {}
 
 func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[11]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1047,7 +1125,7 @@ func (x *ListJobsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsRequest.ProtoReflect.Descriptor instead.
 func (*ListJobsRequest) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{11}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{12}
 }
 
 type ListJobsResponse struct {
@@ -1059,7 +1137,7 @@ type ListJobsResponse struct {
 
 func (x *ListJobsResponse) Reset() {
 	*x = ListJobsResponse{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[12]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1071,7 +1149,7 @@ func (x *ListJobsResponse) String() string {
 func (*ListJobsResponse) ProtoMessage() {}
 
 func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[12]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1084,7 +1162,7 @@ func (x *ListJobsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListJobsResponse.ProtoReflect.Descriptor instead.
 func (*ListJobsResponse) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{12}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListJobsResponse) GetJobs() []*Job {
@@ -1103,7 +1181,7 @@ type CancelJobRequest struct {
 
 func (x *CancelJobRequest) Reset() {
 	*x = CancelJobRequest{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[13]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1115,7 +1193,7 @@ func (x *CancelJobRequest) String() string {
 func (*CancelJobRequest) ProtoMessage() {}
 
 func (x *CancelJobRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[13]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1128,7 +1206,7 @@ func (x *CancelJobRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelJobRequest.ProtoReflect.Descriptor instead.
 func (*CancelJobRequest) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{13}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CancelJobRequest) GetId() string {
@@ -1147,7 +1225,7 @@ type CancelJobResponse struct {
 
 func (x *CancelJobResponse) Reset() {
 	*x = CancelJobResponse{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[14]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1159,7 +1237,7 @@ func (x *CancelJobResponse) String() string {
 func (*CancelJobResponse) ProtoMessage() {}
 
 func (x *CancelJobResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[14]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1172,7 +1250,7 @@ func (x *CancelJobResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelJobResponse.ProtoReflect.Descriptor instead.
 func (*CancelJobResponse) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{14}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CancelJobResponse) GetJob() *Job {
@@ -1190,7 +1268,7 @@ type ListWorkersRequest struct {
 
 func (x *ListWorkersRequest) Reset() {
 	*x = ListWorkersRequest{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[15]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1202,7 +1280,7 @@ func (x *ListWorkersRequest) String() string {
 func (*ListWorkersRequest) ProtoMessage() {}
 
 func (x *ListWorkersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[15]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1215,7 +1293,7 @@ func (x *ListWorkersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListWorkersRequest.ProtoReflect.Descriptor instead.
 func (*ListWorkersRequest) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{15}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{16}
 }
 
 type ListWorkersResponse struct {
@@ -1227,7 +1305,7 @@ type ListWorkersResponse struct {
 
 func (x *ListWorkersResponse) Reset() {
 	*x = ListWorkersResponse{}
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[16]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1239,7 +1317,7 @@ func (x *ListWorkersResponse) String() string {
 func (*ListWorkersResponse) ProtoMessage() {}
 
 func (x *ListWorkersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_bkifd_v1_jobs_proto_msgTypes[16]
+	mi := &file_bkifd_v1_jobs_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1252,7 +1330,7 @@ func (x *ListWorkersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListWorkersResponse.ProtoReflect.Descriptor instead.
 func (*ListWorkersResponse) Descriptor() ([]byte, []int) {
-	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{16}
+	return file_bkifd_v1_jobs_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListWorkersResponse) GetWorkers() []*Worker {
@@ -1266,7 +1344,7 @@ var File_bkifd_v1_jobs_proto protoreflect.FileDescriptor
 
 const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\n" +
-	"\x13bkifd/v1/jobs.proto\x12\bbkifd.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xac\x06\n" +
+	"\x13bkifd/v1/jobs.proto\x12\bbkifd.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe5\a\n" +
 	"\aJobSpec\x12\x16\n" +
 	"\x06inputs\x18\x01 \x03(\tR\x06inputs\x12\x10\n" +
 	"\x03out\x18\x02 \x01(\tR\x03out\x12,\n" +
@@ -1298,7 +1376,12 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"duplicates\x88\x01\x01\x12\x1b\n" +
 	"\x06latest\x18\x11 \x01(\tH\rR\x06latest\x88\x01\x01\x12\x19\n" +
 	"\x05cache\x18\x12 \x01(\tH\x0eR\x05cache\x88\x01\x01\x12(\n" +
-	"\rcache_seconds\x18\x13 \x01(\x03H\x0fR\fcacheSeconds\x88\x01\x01B\a\n" +
+	"\rcache_seconds\x18\x13 \x01(\x03H\x0fR\fcacheSeconds\x88\x01\x01\x12\x1f\n" +
+	"\bvariance\x18\x14 \x01(\x01H\x10R\bvariance\x88\x01\x01\x12!\n" +
+	"\ttolerance\x18\x15 \x01(\x01H\x11R\ttolerance\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"max_passes\x18\x16 \x01(\x05H\x12R\tmaxPasses\x88\x01\x01\x12%\n" +
+	"\x05apply\x18\x17 \x01(\v2\x0f.bkifd.v1.ApplyR\x05applyB\a\n" +
 	"\x05_rankB\x0e\n" +
 	"\f_sketch_sizeB\t\n" +
 	"\a_centerB\t\n" +
@@ -1314,7 +1397,14 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\v_duplicatesB\t\n" +
 	"\a_latestB\b\n" +
 	"\x06_cacheB\x10\n" +
-	"\x0e_cache_seconds\"\xfa\x04\n" +
+	"\x0e_cache_secondsB\v\n" +
+	"\t_varianceB\f\n" +
+	"\n" +
+	"_toleranceB\r\n" +
+	"\v_max_passes\",\n" +
+	"\x05Apply\x12\x19\n" +
+	"\x05model\x18\x01 \x01(\tH\x00R\x05model\x88\x01\x01B\b\n" +
+	"\x06_model\"\xfa\x04\n" +
 	"\fInputOptions\x12\x1b\n" +
 	"\x06format\x18\x01 \x01(\tH\x00R\x06format\x88\x01\x01\x12!\n" +
 	"\ttranspose\x18\x02 \x01(\bH\x01R\ttranspose\x88\x01\x01\x12\x1d\n" +
@@ -1434,59 +1524,61 @@ func file_bkifd_v1_jobs_proto_rawDescGZIP() []byte {
 }
 
 var file_bkifd_v1_jobs_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_bkifd_v1_jobs_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_bkifd_v1_jobs_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_bkifd_v1_jobs_proto_goTypes = []any{
 	(JobState)(0),                 // 0: bkifd.v1.JobState
 	(*JobSpec)(nil),               // 1: bkifd.v1.JobSpec
-	(*InputOptions)(nil),          // 2: bkifd.v1.InputOptions
-	(*Job)(nil),                   // 3: bkifd.v1.Job
-	(*Progress)(nil),              // 4: bkifd.v1.Progress
-	(*Worker)(nil),                // 5: bkifd.v1.Worker
-	(*SubmitJobRequest)(nil),      // 6: bkifd.v1.SubmitJobRequest
-	(*SubmitJobResponse)(nil),     // 7: bkifd.v1.SubmitJobResponse
-	(*GetJobRequest)(nil),         // 8: bkifd.v1.GetJobRequest
-	(*GetJobResponse)(nil),        // 9: bkifd.v1.GetJobResponse
-	(*WatchJobRequest)(nil),       // 10: bkifd.v1.WatchJobRequest
-	(*WatchJobResponse)(nil),      // 11: bkifd.v1.WatchJobResponse
-	(*ListJobsRequest)(nil),       // 12: bkifd.v1.ListJobsRequest
-	(*ListJobsResponse)(nil),      // 13: bkifd.v1.ListJobsResponse
-	(*CancelJobRequest)(nil),      // 14: bkifd.v1.CancelJobRequest
-	(*CancelJobResponse)(nil),     // 15: bkifd.v1.CancelJobResponse
-	(*ListWorkersRequest)(nil),    // 16: bkifd.v1.ListWorkersRequest
-	(*ListWorkersResponse)(nil),   // 17: bkifd.v1.ListWorkersResponse
-	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	(*Apply)(nil),                 // 2: bkifd.v1.Apply
+	(*InputOptions)(nil),          // 3: bkifd.v1.InputOptions
+	(*Job)(nil),                   // 4: bkifd.v1.Job
+	(*Progress)(nil),              // 5: bkifd.v1.Progress
+	(*Worker)(nil),                // 6: bkifd.v1.Worker
+	(*SubmitJobRequest)(nil),      // 7: bkifd.v1.SubmitJobRequest
+	(*SubmitJobResponse)(nil),     // 8: bkifd.v1.SubmitJobResponse
+	(*GetJobRequest)(nil),         // 9: bkifd.v1.GetJobRequest
+	(*GetJobResponse)(nil),        // 10: bkifd.v1.GetJobResponse
+	(*WatchJobRequest)(nil),       // 11: bkifd.v1.WatchJobRequest
+	(*WatchJobResponse)(nil),      // 12: bkifd.v1.WatchJobResponse
+	(*ListJobsRequest)(nil),       // 13: bkifd.v1.ListJobsRequest
+	(*ListJobsResponse)(nil),      // 14: bkifd.v1.ListJobsResponse
+	(*CancelJobRequest)(nil),      // 15: bkifd.v1.CancelJobRequest
+	(*CancelJobResponse)(nil),     // 16: bkifd.v1.CancelJobResponse
+	(*ListWorkersRequest)(nil),    // 17: bkifd.v1.ListWorkersRequest
+	(*ListWorkersResponse)(nil),   // 18: bkifd.v1.ListWorkersResponse
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
 }
 var file_bkifd_v1_jobs_proto_depIdxs = []int32{
-	2,  // 0: bkifd.v1.JobSpec.input:type_name -> bkifd.v1.InputOptions
-	0,  // 1: bkifd.v1.Job.state:type_name -> bkifd.v1.JobState
-	1,  // 2: bkifd.v1.Job.spec:type_name -> bkifd.v1.JobSpec
-	18, // 3: bkifd.v1.Job.submitted:type_name -> google.protobuf.Timestamp
-	18, // 4: bkifd.v1.Job.ended:type_name -> google.protobuf.Timestamp
-	4,  // 5: bkifd.v1.Job.progress:type_name -> bkifd.v1.Progress
-	1,  // 6: bkifd.v1.SubmitJobRequest.spec:type_name -> bkifd.v1.JobSpec
-	3,  // 7: bkifd.v1.SubmitJobResponse.job:type_name -> bkifd.v1.Job
-	3,  // 8: bkifd.v1.GetJobResponse.job:type_name -> bkifd.v1.Job
-	3,  // 9: bkifd.v1.WatchJobResponse.job:type_name -> bkifd.v1.Job
-	3,  // 10: bkifd.v1.ListJobsResponse.jobs:type_name -> bkifd.v1.Job
-	3,  // 11: bkifd.v1.CancelJobResponse.job:type_name -> bkifd.v1.Job
-	5,  // 12: bkifd.v1.ListWorkersResponse.workers:type_name -> bkifd.v1.Worker
-	6,  // 13: bkifd.v1.JobService.SubmitJob:input_type -> bkifd.v1.SubmitJobRequest
-	8,  // 14: bkifd.v1.JobService.GetJob:input_type -> bkifd.v1.GetJobRequest
-	10, // 15: bkifd.v1.JobService.WatchJob:input_type -> bkifd.v1.WatchJobRequest
-	12, // 16: bkifd.v1.JobService.ListJobs:input_type -> bkifd.v1.ListJobsRequest
-	14, // 17: bkifd.v1.JobService.CancelJob:input_type -> bkifd.v1.CancelJobRequest
-	16, // 18: bkifd.v1.JobService.ListWorkers:input_type -> bkifd.v1.ListWorkersRequest
-	7,  // 19: bkifd.v1.JobService.SubmitJob:output_type -> bkifd.v1.SubmitJobResponse
-	9,  // 20: bkifd.v1.JobService.GetJob:output_type -> bkifd.v1.GetJobResponse
-	11, // 21: bkifd.v1.JobService.WatchJob:output_type -> bkifd.v1.WatchJobResponse
-	13, // 22: bkifd.v1.JobService.ListJobs:output_type -> bkifd.v1.ListJobsResponse
-	15, // 23: bkifd.v1.JobService.CancelJob:output_type -> bkifd.v1.CancelJobResponse
-	17, // 24: bkifd.v1.JobService.ListWorkers:output_type -> bkifd.v1.ListWorkersResponse
-	19, // [19:25] is the sub-list for method output_type
-	13, // [13:19] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	3,  // 0: bkifd.v1.JobSpec.input:type_name -> bkifd.v1.InputOptions
+	2,  // 1: bkifd.v1.JobSpec.apply:type_name -> bkifd.v1.Apply
+	0,  // 2: bkifd.v1.Job.state:type_name -> bkifd.v1.JobState
+	1,  // 3: bkifd.v1.Job.spec:type_name -> bkifd.v1.JobSpec
+	19, // 4: bkifd.v1.Job.submitted:type_name -> google.protobuf.Timestamp
+	19, // 5: bkifd.v1.Job.ended:type_name -> google.protobuf.Timestamp
+	5,  // 6: bkifd.v1.Job.progress:type_name -> bkifd.v1.Progress
+	1,  // 7: bkifd.v1.SubmitJobRequest.spec:type_name -> bkifd.v1.JobSpec
+	4,  // 8: bkifd.v1.SubmitJobResponse.job:type_name -> bkifd.v1.Job
+	4,  // 9: bkifd.v1.GetJobResponse.job:type_name -> bkifd.v1.Job
+	4,  // 10: bkifd.v1.WatchJobResponse.job:type_name -> bkifd.v1.Job
+	4,  // 11: bkifd.v1.ListJobsResponse.jobs:type_name -> bkifd.v1.Job
+	4,  // 12: bkifd.v1.CancelJobResponse.job:type_name -> bkifd.v1.Job
+	6,  // 13: bkifd.v1.ListWorkersResponse.workers:type_name -> bkifd.v1.Worker
+	7,  // 14: bkifd.v1.JobService.SubmitJob:input_type -> bkifd.v1.SubmitJobRequest
+	9,  // 15: bkifd.v1.JobService.GetJob:input_type -> bkifd.v1.GetJobRequest
+	11, // 16: bkifd.v1.JobService.WatchJob:input_type -> bkifd.v1.WatchJobRequest
+	13, // 17: bkifd.v1.JobService.ListJobs:input_type -> bkifd.v1.ListJobsRequest
+	15, // 18: bkifd.v1.JobService.CancelJob:input_type -> bkifd.v1.CancelJobRequest
+	17, // 19: bkifd.v1.JobService.ListWorkers:input_type -> bkifd.v1.ListWorkersRequest
+	8,  // 20: bkifd.v1.JobService.SubmitJob:output_type -> bkifd.v1.SubmitJobResponse
+	10, // 21: bkifd.v1.JobService.GetJob:output_type -> bkifd.v1.GetJobResponse
+	12, // 22: bkifd.v1.JobService.WatchJob:output_type -> bkifd.v1.WatchJobResponse
+	14, // 23: bkifd.v1.JobService.ListJobs:output_type -> bkifd.v1.ListJobsResponse
+	16, // 24: bkifd.v1.JobService.CancelJob:output_type -> bkifd.v1.CancelJobResponse
+	18, // 25: bkifd.v1.JobService.ListWorkers:output_type -> bkifd.v1.ListWorkersResponse
+	20, // [20:26] is the sub-list for method output_type
+	14, // [14:20] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_bkifd_v1_jobs_proto_init() }
@@ -1496,13 +1588,14 @@ func file_bkifd_v1_jobs_proto_init() {
 	}
 	file_bkifd_v1_jobs_proto_msgTypes[0].OneofWrappers = []any{}
 	file_bkifd_v1_jobs_proto_msgTypes[1].OneofWrappers = []any{}
+	file_bkifd_v1_jobs_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_bkifd_v1_jobs_proto_rawDesc), len(file_bkifd_v1_jobs_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   17,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
