@@ -44,3 +44,15 @@ func Open(ctx context.Context, st store.Store, url string) (*Model, error) {
 	}
 	return Load(ctx, st, object)
 }
+
+// Treatment says in words whether the columns were centred and scaled.
+func (m *Model) Treatment() string {
+	text := "not centred"
+	if m.Sketch.Centered {
+		text = "centred"
+	}
+	if m.Origin.Parameters.Scale {
+		text += ", scaled"
+	}
+	return text
+}

@@ -35,6 +35,8 @@ type Origin struct {
 	Detected   string         `json:"input_description"`
 	Shuffled   bool           `json:"shuffled"`
 	Inputs     []store.Object `json:"inputs"`
+	// MergedFrom lists the models that a merge was given. Inputs then holds all of theirs.
+	MergedFrom []store.Object `json:"merged_from,omitempty"`
 }
 
 // Parameters are a job's settings as they took effect.

@@ -3,6 +3,7 @@ package modelfile
 import (
 	"archive/zip"
 	"bytes"
+	"math"
 	"reflect"
 	"slices"
 	"strings"
@@ -88,5 +89,21 @@ func TestANewerVersionAsksForAnUpgrade(t *testing.T) {
 	}
 	if _, err := decode(stored.Bytes()); err == nil || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestImpossibleNumbersAreRefused(t *testing.T) {
+	for want, spoil := range map[string]func(*Model){
+		"sketch.npy: it holds NaN":     func(m *Model) { m.Sketch.B.Set(1, 2, math.NaN()) },
+		"components.npy: it holds NaN": func(m *Model) { m.Components.Data[2] = math.Inf(-1) },
+		"mean.npy: it holds NaN":       func(m *Model) { m.Sketch.Mean[0] = math.Inf(1) },
+		"scale is not positive":        func(m *Model) { m.Scale[1] = 0 },
+		"variance is negative":         func(m *Model) { m.VarianceLow[0] = -1 },
+	} {
+		m := sample()
+		spoil(m)
+		if _, err := decode(encode(t, m)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
 	}
 }

@@ -7,9 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/bkifd/bkifd/internal/factor"
 	"github.com/bkifd/bkifd/internal/frame"
@@ -23,6 +27,10 @@ const (
 )
 
 var npyPattern = regexp.MustCompile(`^\{'descr': '([<|][a-zU])(\d{1,6})', 'fortran_order': False, 'shape': \(([\d, ]*)\), \} *\n$`)
+
+var errNotFinite = errors.New("it holds NaN or Inf")
+
+func notFinite(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }
 
 // Read reads a model of size bytes.
 func Read(source io.ReaderAt, size int64) (*Model, error) {
@@ -51,7 +59,7 @@ func Read(source io.ReaderAt, size int64) (*Model, error) {
 		VarianceLow: a.vector("explained_variance_low"), VarianceHigh: a.vector("explained_variance_high"),
 		Origin: described.Origin,
 	}
-	a.scalar("error_bound", "<f", 8) // follows from the totals, and is read for its checksum
+	a.matrix("error_bound", 0) // follows from the totals, and is read only to be checked
 	if a.err == nil {
 		a.err = m.validate()
 	}
@@ -67,6 +75,15 @@ func (m *Model) validate() error {
 		len(m.SingularValues) != k ||
 		len(m.ExplainedVariance) != k || len(m.ExplainedVarianceRatio) != k || len(m.VarianceLow) != k || len(m.VarianceHigh) != k {
 		return errors.New("its arrays disagree in shape")
+	}
+	if m.Sketch.Rows < 1 || m.Sketch.Width() == 0 {
+		return errors.New("its matrix is empty")
+	}
+	if floats.Min(m.Scale) <= 0 {
+		return errors.New("a column's scale is not positive")
+	}
+	if min(floats.Min(m.ExplainedVariance), floats.Min(m.VarianceLow), floats.Min(m.VarianceHigh)) < 0 {
+		return errors.New("a variance is negative")
 	}
 	return m.Sketch.Validate()
 }
@@ -136,6 +153,9 @@ func (a *archiveReader) matrix(name string, dims int) (m linalg.Matrix[float64])
 		}
 		m = linalg.New[float64](rows, cols)
 		frame.Decode(m.Data[:rows*cols], func(data []byte) { _, err = io.ReadFull(r, data) })
+		if err == nil && slices.ContainsFunc(m.Data[:rows*cols], notFinite) {
+			return errNotFinite
+		}
 		return err
 	})
 	return m
