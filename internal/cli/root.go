@@ -43,6 +43,8 @@ func Coordinator() int {
   coordinator run s3://bucket/ratings/ --out s3://bucket/model.npz`,
 	}
 	root.AddCommand(runCommand(), serveCommand(), submitCommand(), jobsCommand(), statusCommand(), cancelCommand(), workersCommand())
+	root.AddCommand(transformCommand(), verifyCommand())
+	root.AddCommand(modelCommands()...)
 	return execute(root)
 }
 

@@ -1,0 +1,125 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bkifd/bkifd/internal/inspect"
+	"github.com/bkifd/bkifd/internal/modelfile"
+	"github.com/bkifd/bkifd/internal/store"
+)
+
+func inspectCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "inspect MODEL.npz",
+		Short: "Print a model's parameters, spectrum and heaviest columns",
+		Example: `  coordinator inspect model.npz --labels movies.csv
+
+  # How far have the components turned since yesterday?
+  coordinator inspect today.npz --against yesterday.npz --json | jq .drift.max_angle_degrees`,
+		Args: cobra.ExactArgs(1),
+	}
+	asJSON := command.Flags().Bool("json", false, "print the result as JSON")
+	inspector := addInspectFlags(command, 5)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		view, err := inspector.view(command, args[0])
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return view.WriteJSON(command.OutOrStdout())
+		}
+		return view.WriteText(command.OutOrStdout())
+	}
+	return command
+}
+
+// inspector turns the flags that inspect and report share into a view.
+type inspector struct {
+	inspect.Options
+	labels, against string
+	config          *store.Config
+	store           store.Store
+	// sources are the objects that the view rests on.
+	sources []store.Object
+}
+
+func addInspectFlags(command *cobra.Command, components int) *inspector {
+	var in inspector
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&in.labels, "labels", "", "`file` of column IDs and their titles, such as movies.csv")
+	flags.StringVar(&in.against, "against", "", "an earlier `model`, to show the drift since")
+	flags.IntVar(&in.Components, "components", components, "how many components list their heaviest columns")
+	flags.IntVar(&in.Top, "top", 10, "how many columns each of them lists")
+	in.config = addStoreFlags(command)
+	return &in
+}
+
+func (in *inspector) view(command *cobra.Command, url string) (*inspect.View, error) {
+	if in.Top < 0 || in.Components < 0 {
+		return nil, usageError(errors.New("--top and --components must be 0 or more"))
+	}
+	ctx, screen := command.Context(), new(outputOptions).newScreen(command)
+	in.store = store.New(*in.config)
+	model, err := in.open(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	if in.labels != "" {
+		if err := in.readTitles(ctx); err != nil {
+			return nil, fmt.Errorf("--labels: %w", err)
+		}
+		if columns := model.Sketch.Columns; !slices.ContainsFunc(columns, func(id string) bool { return in.Titles[id] != "" }) {
+			screen.warn(fmt.Sprintf("%s names none of the model's columns; its lines must start with IDs such as %q", in.labels, columns[0]))
+		}
+	}
+	view := inspect.Describe(url, model, in.Options)
+	if in.against == "" {
+		return view, nil
+	}
+	old, err := in.open(ctx, in.against)
+	if err != nil {
+		return nil, fmt.Errorf("--against: %w", err)
+	}
+	if view.Drift, err = inspect.Compare(model, old, in.against); err != nil {
+		return nil, err
+	}
+	for _, warning := range view.Drift.Warnings {
+		screen.warn(warning)
+	}
+	return view, nil
+}
+
+func (in *inspector) open(ctx context.Context, url string) (*modelfile.Model, error) {
+	object, err := in.store.Stat(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	model, err := modelfile.Load(ctx, in.store, object)
+	if err != nil {
+		return nil, err
+	}
+	in.sources = slices.Concat(in.sources, []store.Object{object}, model.Origin.Inputs)
+	return model, nil
+}
+
+func (in *inspector) readTitles(ctx context.Context) error {
+	object, err := in.store.Stat(ctx, in.labels)
+	if err != nil {
+		return err
+	}
+	in.sources = append(in.sources, object)
+	data, err := store.ReadAll(ctx, in.store, object)
+	if err != nil {
+		return err
+	}
+	if in.Titles, err = inspect.ParseTitles(data); err != nil {
+		return fmt.Errorf("%s: %w", in.labels, err)
+	}
+	return nil
+}
