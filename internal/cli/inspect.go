@@ -42,6 +42,7 @@ func inspectCommand() *cobra.Command {
 type inspector struct {
 	inspect.Options
 	labels, against string
+	driftRank       int
 	config          *store.Config
 	store           store.Store
 	// sources are the objects that the view rests on.
@@ -54,6 +55,7 @@ func addInspectFlags(command *cobra.Command, components int) *inspector {
 	flags.SortFlags = false
 	flags.StringVar(&in.labels, "labels", "", "`file` of column IDs and their titles, such as movies.csv")
 	flags.StringVar(&in.against, "against", "", "an earlier `model`, to show the drift since")
+	flags.IntVar(&in.driftRank, "drift-rank", 0, "with --against, compare only this many leading components (default all)")
 	flags.IntVar(&in.Components, "components", components, "how many components list their heaviest columns")
 	flags.IntVar(&in.Top, "top", 10, "how many columns each of them lists")
 	in.config = addStoreFlags(command)
@@ -61,8 +63,8 @@ func addInspectFlags(command *cobra.Command, components int) *inspector {
 }
 
 func (in *inspector) view(command *cobra.Command, url string) (*inspect.View, error) {
-	if in.Top < 0 || in.Components < 0 {
-		return nil, usageError(errors.New("--top and --components must be 0 or more"))
+	if min(in.Top, in.Components, in.driftRank) < 0 {
+		return nil, usageError(errors.New("--top, --components and --drift-rank must be 0 or more"))
 	}
 	ctx, screen := command.Context(), new(outputOptions).newScreen(command)
 	in.store = store.New(*in.config)
@@ -86,7 +88,7 @@ func (in *inspector) view(command *cobra.Command, url string) (*inspect.View, er
 	if err != nil {
 		return nil, fmt.Errorf("--against: %w", err)
 	}
-	if view.Drift, err = inspect.Compare(model, old, in.against); err != nil {
+	if view.Drift, err = inspect.Compare(model, old, in.against, in.driftRank); err != nil {
 		return nil, err
 	}
 	for _, warning := range view.Drift.Warnings {

@@ -44,8 +44,9 @@ type Change struct {
 }
 
 // Compare returns m's drift from old, which was read at url. Columns are matched by
-// label, and components without variance are left out.
-func Compare(m, old *modelfile.Model, url string) (*Drift, error) {
+// label, and components without variance are left out, as are those after the first limit
+// unless that is 0.
+func Compare(m, old *modelfile.Model, url string, limit int) (*Drift, error) {
 	d := &Drift{
 		Against: url, OldRows: old.Sketch.Rows, OldColumns: old.Sketch.Width(),
 		Angles: []float64{}, Changes: []Change{}, Warnings: []string{},
@@ -60,6 +61,9 @@ func Compare(m, old *modelfile.Model, url string) (*Drift, error) {
 		d.Warnings = append(d.Warnings, "the models have no column in common")
 	}
 	rank, oldRank := meaningful(m), meaningful(old)
+	if limit > 0 {
+		rank, oldRank = min(rank, limit), min(oldRank, limit)
+	}
 	if rank != oldRank {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("the model has %d components with variance and the old one %d, so there are %d angles",
 			rank, oldRank, min(rank, oldRank)))

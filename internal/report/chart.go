@@ -8,7 +8,7 @@ import (
 )
 
 // The plotting area within a chart's viewBox of 520 × 250.
-const left, right, top, bottom = 58.0, 508.0, 12.0, 208.0
+const left, right, top, bottom = 66.0, 500.0, 12.0, 208.0
 
 // mostDots is the number of points above which their marks would run together.
 const mostDots = 100
@@ -76,6 +76,9 @@ func (p plot) axes() axes {
 		most = 1
 	}
 	step := roundStep((most-least)*(1-rounding), 5)
+	if p.unit == "°" && step > 10 {
+		step = 15 // so that the axis ends at a right angle
+	}
 	return axes{count: len(p.values), floor: step * math.Floor(least/step), top: step * math.Ceil(most/step-rounding), step: step}
 }
 

@@ -31,6 +31,7 @@ func Write(w io.Writer, v *inspect.View) error {
 		"count":   func(n int) string { return humanize.Comma(int64(n)) },
 		"bytes":   func(n int64) string { return humanize.IBytes(uint64(n)) },
 		"percent": func(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) },
+		"small":   func(share float64) string { return fmt.Sprintf("%.3g%%", 100*share) },
 		"number":  func(x float64) string { return fmt.Sprintf("%.5g", x) },
 		"length":  barLength,
 	}).Parse(source)
