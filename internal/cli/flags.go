@@ -22,7 +22,6 @@ import (
 func addJobFlags(command *cobra.Command) *job.Spec {
 	spec := job.DefaultSpec()
 	flags := command.Flags()
-	flags.SortFlags = false
 	flags.StringVarP(&spec.Out, "out", "o", "", "the model to write: a local `path` or s3://bucket/key")
 	flags.IntVarP(&spec.Rank, "rank", "k", 0, "number of components (default 50, or fewer if the matrix has fewer)")
 	flags.Float64Var(&spec.Variance, "variance", 0, "in place of --rank, the `share` of the variance to explain, such as 0.9")
@@ -32,8 +31,6 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.IntVar(&spec.Refine, "refine", spec.Refine, "further passes over the input that sharpen the components; 0 for standard input")
 	flags.Float64Var(&spec.Tolerance, "tolerance", 0, "refine until each component's relative residual is below this, such as 1e-6")
 	flags.IntVar(&spec.MaxPasses, "max-passes", spec.MaxPasses, "the most passes that --tolerance may take")
-	flags.Var((*byteSize)(&spec.Memory), "memory", "memory that the job may use, such as 4GiB (default the cgroup's or the machine's)")
-	flags.IntVar(&spec.Shards, "shards", 0, "number of row shards (default from the input's size)")
 	flags.StringVar(&spec.Projection, "projection", spec.Projection, "random start of the Krylov iteration: gaussian or countsketch")
 	flags.IntVar(&spec.Iterations, "iterations", spec.Iterations, "Krylov iterations q for each batch")
 	flags.IntVar(&spec.Oversample, "oversample", spec.Oversample, "vectors beyond ℓ in each Krylov block")
@@ -42,14 +39,23 @@ func addJobFlags(command *cobra.Command) *job.Spec {
 	flags.StringVar(&spec.Latest, "latest", "", "a second `path` for the model, written only once --out is")
 	flags.StringVar(&spec.Cache, "cache", "", "`folder` or S3 prefix that keeps results between runs, so that unchanged inputs are not sketched again")
 	flags.Var((*seconds)(&spec.CacheSeconds), "cache-retention", "how long a cached result stays after its last use")
+	offerChoices(command, "projection", string(bkifd.Gaussian), string(bkifd.CountSketch))
+	addReadingFlags(command, &spec)
+	return &spec
+}
+
+// addReadingFlags adds the flags that every kind of job has, after the command's own job flags.
+func addReadingFlags(command *cobra.Command, spec *job.Spec) {
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.Var((*byteSize)(&spec.Memory), "memory", "memory that the job may use, such as 4GiB (default the cgroup's or the machine's)")
+	flags.IntVar(&spec.Shards, "shards", 0, "number of row shards (default from the input's size)")
 	addDateFlags(command)
 	addInputFlags(command, &spec.Input)
 	flags.StringVar(&spec.Duplicates, "duplicates", "", "what a repeated cell does: sum, last or error (default sum, with a warning for ratings)")
 	offerChoices(command, "duplicates", job.DuplicatesSum, job.DuplicatesLast, job.DuplicatesError)
 	flags.VisitAll(func(flag *pflag.Flag) { flag.Annotations = map[string][]string{jobFlagMark: {}} })
 	flags.StringP(jobFileFlag, "f", "", "YAML `file` with the inputs and any of the flags above")
-	offerChoices(command, "projection", string(bkifd.Gaussian), string(bkifd.CountSketch))
-	return &spec
 }
 
 // completeSpec adds the inputs and the job file, and refuses settings that make no job.

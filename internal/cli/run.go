@@ -45,10 +45,7 @@ for standard input.`,
   # A truncated SVD in a single pass, within 2 GiB
   coordinator run train.libsvm --center=false --refine 0 --memory 2GiB --out svd.npz`,
 	}
-	o := runOptions{spec: addJobFlags(command), output: addOutputFlags(command)}
-	o.engine = addEngineFlags(command)
-	command.Flags().StringVar(&o.work, "work", "", "`folder` or S3 prefix for intermediate results (default the temporary folder; beside --out on other engines)")
-	o.store = addStoreFlags(command)
+	o := addRunFlags(command, addJobFlags(command))
 	command.RunE = func(command *cobra.Command, inputs []string) error {
 		if err := completeSpec(command, o.spec, inputs); err != nil {
 			return err
@@ -56,6 +53,15 @@ for standard input.`,
 		return o.run(command)
 	}
 	return command
+}
+
+// addRunFlags adds the flags of a job that this process drives.
+func addRunFlags(command *cobra.Command, spec *job.Spec) *runOptions {
+	o := &runOptions{spec: spec, output: addOutputFlags(command)}
+	o.engine = addEngineFlags(command)
+	command.Flags().StringVar(&o.work, "work", "", "`folder` or S3 prefix for intermediate results (default the temporary folder; beside --out on other engines)")
+	o.store = addStoreFlags(command)
+	return o
 }
 
 func (o *runOptions) run(command *cobra.Command) (err error) {
@@ -76,10 +82,11 @@ func (o *runOptions) run(command *cobra.Command) (err error) {
 		o.store.NoSyncUnder = results
 	}
 	st, screen := store.New(*o.store), o.output.newScreen(command)
+	published := false
 	defer func() {
 		screen.close()
 		// Other engines' results are dear, so they stay for a rerun to resume from.
-		if err == nil || !o.engine.remote() {
+		if published || !o.engine.remote() {
 			removeWork(ctx, st, work, screen)
 		}
 	}()
@@ -108,7 +115,7 @@ func (o *runOptions) run(command *cobra.Command) (err error) {
 	if err := outcome.Publish(ctx, nil); err != nil {
 		return err
 	}
-	outcome.Summary.Seconds = time.Since(started).Seconds()
+	published, outcome.Summary.Seconds = true, time.Since(started).Seconds()
 	return screen.summary(outcome.Summary)
 }
 
@@ -124,11 +131,15 @@ func removeWork(ctx context.Context, st store.Store, work string, screen *screen
 func (o *runOptions) workFolder() (string, error) {
 	if o.engine.remote() {
 		// It is named after the output, so that a rerun finds it.
-		beside := o.spec.Out[:strings.LastIndexAny(o.spec.Out, "/"+string(os.PathSeparator))+1]
+		name := o.spec.Out
+		if name == "" { // verify has none
+			name = fmt.Sprintf("%s-%x", o.spec.Apply.Model, xxh3.HashString(strings.Join(o.spec.Inputs, "\n")))
+		}
+		beside := name[:strings.LastIndexAny(name, "/"+string(os.PathSeparator))+1]
 		if o.work == "" && beside == "" {
 			return "", usageError(errors.New("this engine needs --work, a folder or prefix that its tasks share"))
 		}
-		return store.Join(cmp.Or(o.work, beside), fmt.Sprintf(".bkifd-%016x", xxh3.HashString(o.spec.Out))), nil
+		return store.Join(cmp.Or(o.work, beside), fmt.Sprintf(".bkifd-%016x", xxh3.HashString(name))), nil
 	}
 	if o.work != "" {
 		return store.Join(o.work, "bkifd-"+strings.ToLower(rand.Text())), nil

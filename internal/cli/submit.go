@@ -28,27 +28,36 @@ survives the loss of any process. Paths are as the coordinator and its workers s
 	}
 	spec := addJobFlags(command)
 	wait := command.Flags().Bool("wait", false, "show progress until the job ends, and exit with its outcome")
-	requestID := command.Flags().String("request-id", "", "submissions with the same `ID` make one job (default a random one)")
+	requestID := addRequestFlag(command)
 	output := addOutputFlags(command)
 	addClientFlags(command, output, func(ctx context.Context, c *client.Client, s *screen, inputs []string) error {
 		if err := completeSpec(command, spec, inputs); err != nil {
 			return err
 		}
-		if slices.Contains(spec.Inputs, "-") {
-			return usageError(errors.New("a cluster cannot read this process's standard input; save it where the workers can"))
-		}
-		submitted, err := submit(ctx, c, *spec, cmp.Or(*requestID, rand.Text()))
-		if err != nil {
-			return err
-		}
-		s.info(fmt.Sprintf("job %s reads %s", submitted.GetId(), submitted.GetDetected()))
-		s.notices(submitted.GetNotices())
-		if *wait {
-			return await(ctx, c, s, submitted.GetId())
-		}
-		return s.result(viewJob(submitted), submitted.GetId()+"\n")
+		return send(ctx, c, s, *spec, *requestID, *wait)
 	})
 	return command
+}
+
+func addRequestFlag(command *cobra.Command) *string {
+	return command.Flags().String("request-id", "", "submissions with the same `ID` make one job (default a random one)")
+}
+
+// send submits a job, and shows its ID or waits for it.
+func send(ctx context.Context, c *client.Client, s *screen, spec job.Spec, requestID string, wait bool) error {
+	if slices.Contains(spec.Inputs, "-") {
+		return usageError(errors.New("a cluster cannot read this process's standard input; save it where the workers can"))
+	}
+	submitted, err := submit(ctx, c, spec, cmp.Or(requestID, rand.Text()))
+	if err != nil {
+		return err
+	}
+	s.info(fmt.Sprintf("job %s reads %s", submitted.GetId(), submitted.GetDetected()))
+	s.notices(submitted.GetNotices())
+	if wait {
+		return await(ctx, c, s, submitted.GetId())
+	}
+	return s.result(viewJob(submitted), submitted.GetId()+"\n")
 }
 
 func submit(ctx context.Context, c *client.Client, spec job.Spec, requestID string) (*bkifdv1.Job, error) {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -21,7 +22,13 @@ func (s *screen) summary(summary *job.Summary) error {
 	for _, warning := range summary.Warnings {
 		s.warn(warning)
 	}
-	return s.result(summary, describe(summary))
+	if err := s.result(summary, describe(summary)); err != nil {
+		return err
+	}
+	if summary.Verify != nil && len(summary.Verify.Problems) > 0 {
+		return errors.New(strings.Join(summary.Verify.Problems, "\n"))
+	}
+	return nil
 }
 
 func printJSON(w io.Writer, value any) error {
@@ -39,6 +46,16 @@ func (f *fields) add(name, format string, values ...any) {
 }
 
 func describe(s *job.Summary) string {
+	switch {
+	case s.Transform != nil:
+		return describeTransform(s)
+	case s.Verify != nil:
+		return describeVerify(s)
+	}
+	return describeFit(s)
+}
+
+func describeFit(s *job.Summary) string {
 	var text fields
 	p := s.Parameters
 	centring, grouping, accuracy := "centred", "", english.Plural(p.Passes, "refinement pass", "refinement passes")

@@ -97,7 +97,9 @@ func (j jobView) describe() string {
 	if j.Summary != nil {
 		return text.String() + describe(j.Summary)
 	}
-	text.add("model", "%s", j.Out)
+	if j.Out != "" {
+		text.add("output", "%s", j.Out)
+	}
 	if activity := j.activity(); activity != "" {
 		text.add("progress", "%s", activity)
 	}

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/bkifd/bkifd/internal/engine/enginetest"
+	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/jobtest"
 )
 
@@ -15,6 +16,8 @@ func (f *fixture) conform(t *testing.T, workers int, env ...string) {
 	coordinator.Await(t, "worker joined", workers)
 	enginetest.Run(t, enginetest.Target{Folder: f.Data(), Store: f.store, Run: func(t *testing.T, args ...string) jobtest.Output {
 		return f.Client(t, append([]string{"submit", "--wait"}, args...)...)
+	}, Apply: func(t *testing.T, command string, args ...string) *job.Summary {
+		return f.Client(t, append([]string{command, "--json"}, args...)...).Summary(t)
 	}})
 }
 

@@ -1,9 +1,77 @@
 package job
 
+import (
+	"errors"
+
+	"github.com/bkifd/bkifd/internal/scores"
+)
+
 // Apply is the part of a Spec that only transform and verify have.
 type Apply struct {
 	Model string `json:"model"`
+	// Verify measures the model's error. Otherwise the job writes scores to Out.
+	Verify bool `json:"verify"`
+	// Whiten gives scores unit variance, and Residual adds each row's reconstruction error.
+	Whiten   bool `json:"whiten"`
+	Residual bool `json:"residual"`
 }
 
-// Applied is the part of a Summary that only transform and verify have.
-type Applied struct{}
+func (a *Apply) validate(s *Spec) error {
+	switch {
+	case a.Model == "":
+		return errors.New("there is no model; name a .npz file that 'coordinator run' wrote")
+	case s.Latest != "" || s.Cache != "":
+		return errors.New("--latest and --cache are for jobs that fit a model")
+	case a.Verify && (s.Out != "" || a.Whiten || a.Residual):
+		return errors.New("verify writes no scores, so it takes no --out, --whiten or --residual")
+	case a.Verify:
+		return nil
+	case s.Out == "":
+		return errors.New("there is no output; name a .csv, .npy or .parquet file with --out")
+	}
+	_, err := scores.FormatOf(s.Out)
+	return err
+}
+
+// Applied is the part of a Summary that only transform and verify have. The rest of
+// their Summary describes the model, apart from how the input was read.
+type Applied struct {
+	Transform *Transformed `json:"transform,omitempty"`
+	Verify    *Verified    `json:"verify,omitempty"`
+}
+
+// Seen is what a job found in the rows that it applied a model to.
+type Seen struct {
+	Rows int64 `json:"rows"`
+	// UnknownColumns counts those that the model lacks, and UnknownNames has the first few.
+	UnknownColumns int      `json:"unknown_columns"`
+	UnknownNames   []string `json:"unknown_names,omitempty"`
+}
+
+// Transformed describes the scores that a job wrote.
+type Transformed struct {
+	Seen
+	Out string `json:"out"`
+	// IDs is the file with the row IDs, if they are not in Out.
+	IDs      string `json:"ids,omitempty"`
+	Whitened bool   `json:"whitened"`
+	Residual bool   `json:"residual"`
+}
+
+// Verified is a model's error, as measured on its data.
+type Verified struct {
+	Seen
+	// Problems says why the model does not hold for the data. It is empty if it does.
+	Problems []string `json:"problems"`
+	// Error is ‖C − BᵀB‖₂, approached from below, and CovarianceError that over the trace of C.
+	Error           float64 `json:"error"`
+	CovarianceError float64 `json:"covariance_error"`
+	// BoundRatio is the model's bound over Error, or 0 if Error is mere rounding.
+	BoundRatio float64 `json:"bound_ratio,omitempty"`
+	// Variances holds vᵀCv/(n−1) for each component v, and Residuals ‖Cv − θv‖/θ, where θ = vᵀCv.
+	Variances []float64 `json:"variances"`
+	Residuals []float64 `json:"residuals"`
+	Passes    int       `json:"passes"`
+	// Settled says that further passes would hardly change Error.
+	Settled bool `json:"settled"`
+}

@@ -57,6 +57,9 @@ func (d *Driver) attempt(ctx context.Context) (*Outcome, error) {
 	if err := d.survey(ctx); err != nil {
 		return nil, err
 	}
+	if d.Plan.Spec.Apply != nil {
+		return d.apply(ctx)
+	}
 	return d.fit(ctx)
 }
 

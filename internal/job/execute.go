@@ -20,6 +20,8 @@ const (
 	sectionMoments  = "moments"
 	sectionOrigin   = "origin"
 	sectionModel    = "model"
+	sectionUnknown  = "unknown"
+	sectionRitz     = "ritz"
 )
 
 // Env is what an engine gives a running task.
@@ -46,6 +48,9 @@ type facts struct {
 	Energy    float64   `json:"energy,omitempty"`
 	Values    []float64 `json:"values,omitempty"`
 	Residuals []float64 `json:"residuals,omitempty"`
+	// Chunks counts the sections of scores.
+	Chunks   int       `json:"chunks,omitempty"`
+	Spectrum *spectrum `json:"spectrum,omitempty"`
 	// Counts are the tallies of the rows behind the result, in a first pass.
 	Counts  input.Counts `json:"counts,omitempty"`
 	Summary *Summary     `json:"summary,omitempty"`
@@ -67,6 +72,8 @@ var executors = map[Kind]func(*execution, context.Context) (facts, error){
 	KindTally: (*execution).tally, KindMeasure: (*execution).measure, KindPool: (*execution).pool,
 	KindBasis: (*execution).basis, KindRefine: (*execution).refine, KindSum: (*execution).sum,
 	KindSolve: (*execution).solve, KindModel: (*execution).model,
+	KindProject: (*execution).project, KindUnite: (*execution).unite,
+	KindStart: (*execution).start, KindProbe: (*execution).probe, KindLanczos: (*execution).lanczos,
 }
 
 // Execute runs a task and stores its result, whole or not at all.
@@ -124,7 +131,7 @@ func (x *execution) open(ctx context.Context, position int) (stored, error) {
 // openKey opens a result. Counts go up the trees that a first pass has.
 func (x *execution) openKey(ctx context.Context, key string) (stored, error) {
 	opened, err := openResult(ctx, x.Store, x.Work, key)
-	if x.Kind == KindMerge || x.Kind == KindPool || x.Kind == KindTally {
+	if x.Kind == KindMerge || x.Kind == KindPool || x.Kind == KindTally || x.Kind == KindUnite {
 		addCounts(&x.counts, opened.Counts)
 	}
 	return opened, err

@@ -82,14 +82,24 @@ func (p *Plan) guessMemory(kind Kind, size int64) int64 {
 	sparse := p.Dataset.Layout.Sparse()
 	e := extent{entries: size / textPerEntry, width: width}
 	e.rows = min(p.Dataset.RowLimit, e.entries/min(max(width, 1), 100)+1)
+	if p.Model != nil {
+		width, height = int64(p.Model.Summary.Columns), int64(p.Model.Summary.Parameters.Rank+blockVectors)
+		e.width = width
+	}
 	switch kind {
+	case KindProject:
+		return modelMemory(p.Model.Object) + numbers(height, width) + 2*chunkBytes
+	case KindProbe:
+		return modelMemory(p.Model.Object) + refineMemory(height, e, sparse)
+	case KindStart, KindLanczos:
+		return modelMemory(p.Model.Object) + lanczosMemory(height, width)
 	case KindSketch:
 		return sketchMemory(p.Spec.options(), e, sparse)
 	case KindRefine:
 		return refineMemory(height, e, sparse)
 	case KindMerge, KindGuide:
 		return mergeMemory(height, width)
-	case KindCensus, KindShuffle, KindRegroup, KindTally, KindMeasure, KindPool:
+	case KindCensus, KindShuffle, KindRegroup, KindTally, KindMeasure, KindPool, KindUnite:
 		return baseMemory + scatterMemory
 	}
 	return estimateMemory(height, width)

@@ -14,6 +14,8 @@ type Plan struct {
 	Spec    Spec           `json:"spec"`
 	Dataset *input.Dataset `json:"dataset"`
 	Shards  int            `json:"shards"`
+	// Model is set if the Spec has Apply.
+	Model *PinnedModel `json:"model,omitempty"`
 	// Streams maps each input that is a copy of a stream to that stream's name.
 	Streams map[string]string `json:"streams,omitempty"`
 }
@@ -44,6 +46,12 @@ func NewPlan(ctx context.Context, st store.Store, spec Spec) (*Plan, error) {
 	p := &Plan{Spec: spec, Dataset: dataset, Shards: spec.Shards}
 	if p.Shards == 0 {
 		p.Shards = shardsFor(dataset.Weight())
+	}
+	if spec.Apply != nil {
+		if err := p.pinModel(ctx, st); err != nil {
+			return nil, err
+		}
+		return p, nil
 	}
 	if width := len(dataset.Columns); !dataset.Layout.Sparse() && spec.Rank > width {
 		return nil, fmt.Errorf("--rank is %d, but the input has only %d columns; the limit is %d",

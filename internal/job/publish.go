@@ -14,33 +14,47 @@ type Outcome struct {
 	// outputs are the URLs that write fills, in order.
 	outputs []string
 	write   func(ctx context.Context, w io.Writer) error
+	// sidecar is the one among outputs, if any, that writeSidecar fills instead.
+	sidecar      string
+	writeSidecar func(ctx context.Context, w io.Writer) error
 }
 
 // Publish writes the job's output, and after that its --latest copy. Each appears
 // whole or not at all. If confirm is not nil, it is called at the last moment
 // before each, and may forbid it.
 func (o *Outcome) Publish(ctx context.Context, confirm func() error) error {
+	var written []store.Writer
+	defer func() {
+		for _, out := range written {
+			out.Abort()
+		}
+	}()
 	for _, url := range o.outputs {
-		if err := o.publishTo(ctx, url, confirm); err != nil {
+		out, err := o.store.Create(ctx, url)
+		if err != nil {
 			return err
+		}
+		written = append(written, out)
+		if url == o.sidecar {
+			// It waits for its array, so that a failure leaves no new IDs beside old scores.
+			if err := o.writeSidecar(ctx, out); err != nil {
+				return err
+			}
+			continue
+		}
+		if err = o.write(ctx, out); err == nil && confirm != nil {
+			err = confirm()
+		}
+		if err != nil {
+			return err
+		}
+		for ; len(written) > 0; written = written[1:] {
+			if err := written[0].Commit(); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
-}
-
-func (o *Outcome) publishTo(ctx context.Context, url string, confirm func() error) error {
-	out, err := o.store.Create(ctx, url)
-	if err != nil {
-		return err
-	}
-	defer out.Abort()
-	if err = o.write(ctx, out); err == nil && confirm != nil {
-		err = confirm()
-	}
-	if err != nil {
-		return err
-	}
-	return out.Commit()
 }
 
 // copySection writes a section of a result to w.

@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/scores"
 	"github.com/bkifd/bkifd/pkg/bkifd"
 )
 
@@ -77,7 +78,7 @@ func (s *Spec) Validate() error {
 	switch {
 	case len(s.Inputs) == 0:
 		return errors.New("there is no input; name a file, a folder, a glob or an s3:// URL")
-	case s.Out == "":
+	case s.Out == "" && s.Apply == nil:
 		return errors.New("there is no output; name the model file with --out")
 	case s.Rank < 0:
 		return fmt.Errorf("--rank is %d; the least is 1", s.Rank)
@@ -103,13 +104,26 @@ func (s *Spec) Validate() error {
 	case !slices.Contains([]string{"", DuplicatesSum, DuplicatesLast, DuplicatesError}, s.Duplicates):
 		return fmt.Errorf("--duplicates is %q; choose sum, last or error", s.Duplicates)
 	}
+	if s.Apply != nil {
+		return errors.Join(s.Input.Validate(), s.Apply.validate(s))
+	}
 	return errors.Join(s.Input.Validate(), s.options().Validate())
 }
 
 // Paths returns the settings that name a place, except for the inputs. Some may be empty.
-func (s *Spec) Paths() []*string { return []*string{&s.Out, &s.Latest, &s.Cache} }
+func (s *Spec) Paths() []*string {
+	paths := []*string{&s.Out, &s.Latest, &s.Cache}
+	if s.Apply != nil {
+		paths = append(paths, &s.Apply.Model)
+	}
+	return paths
+}
 
+// outputs returns the files that the job writes, in order.
 func (s *Spec) outputs() []string {
+	if format, _ := scores.FormatOf(s.Out); s.Apply != nil && format == scores.NPY {
+		return []string{scores.Sidecar(s.Out), s.Out}
+	}
 	return slices.DeleteFunc([]string{s.Out, s.Latest}, func(url string) bool { return url == "" })
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/shuffle"
+	"github.com/bkifd/bkifd/internal/store"
 	"github.com/bkifd/bkifd/pkg/bkifd"
 )
 
@@ -35,9 +36,15 @@ const (
 	KindSum     Kind = "sum"     // products → a product
 	KindSolve   Kind = "solve"   // an estimate and its product → a better estimate
 	KindModel   Kind = "model"   // the final sketch and estimate → the model file
+	KindProject Kind = "project" // rows and a model → scores
+	KindUnite   Kind = "unite"   // results → their unknown columns, and the sum of their counts
+	KindStart   Kind = "start"   // a model → the first vectors to verify it with
+	KindProbe   Kind = "probe"   // rows, a model and vectors → a product
+	KindLanczos Kind = "lanczos" // vectors and their product → the error so far, and the next vectors
 
-	// The driver itself stores this, and notes named after a class of Failure.
+	// The driver itself stores these, and notes named after a class of Failure.
 	kindOrigin Kind = "origin" // what the model records about the job
+	kindLabels Kind = "labels" // the columns of a table that a model is applied to
 )
 
 // Task is a unit of work. It survives JSON, and is not changed once it has a key.
@@ -72,6 +79,9 @@ type Recipe struct {
 	Rank      *Rank          `json:"rank,omitempty"`
 	// Guided asks for an estimate to refine, and not for one to publish.
 	Guided bool `json:"guided,omitempty"`
+	// Model is the model to apply, pinned by its ETag.
+	Model   *store.Object `json:"model,omitempty"`
+	Scoring *Scoring      `json:"scoring,omitempty"`
 	// Content is the hash of a result that the driver stores.
 	Content string `json:"content,omitempty"`
 }

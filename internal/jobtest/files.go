@@ -46,7 +46,7 @@ func RatingLines(a mat.Matrix) (lines []string) {
 	rows, _ := a.Dims()
 	for i := range rows {
 		eachEntry(a, i, func(j int, v float64) {
-			lines = append(lines, fmt.Sprintf("%d,%d,%s,%d\n", 3*i+1, 7*j+2, number(v), 1_000_000_000+i*j))
+			lines = append(lines, fmt.Sprintf("%s,%d,%s,%d\n", RatingID(i), 7*j+2, number(v), 1_000_000_000+i*j))
 		})
 	}
 	return lines

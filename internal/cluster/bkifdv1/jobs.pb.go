@@ -309,8 +309,12 @@ func (x *JobSpec) GetApply() *Apply {
 
 // Apply holds the settings of transform and verify.
 type Apply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Model         *string                `protobuf:"bytes,1,opt,name=model,proto3,oneof" json:"model,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Model *string                `protobuf:"bytes,1,opt,name=model,proto3,oneof" json:"model,omitempty"`
+	// Measure the model's error, and write nothing. Otherwise scores go to out.
+	Verify        *bool `protobuf:"varint,2,opt,name=verify,proto3,oneof" json:"verify,omitempty"`
+	Whiten        *bool `protobuf:"varint,3,opt,name=whiten,proto3,oneof" json:"whiten,omitempty"`
+	Residual      *bool `protobuf:"varint,4,opt,name=residual,proto3,oneof" json:"residual,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -350,6 +354,27 @@ func (x *Apply) GetModel() string {
 		return *x.Model
 	}
 	return ""
+}
+
+func (x *Apply) GetVerify() bool {
+	if x != nil && x.Verify != nil {
+		return *x.Verify
+	}
+	return false
+}
+
+func (x *Apply) GetWhiten() bool {
+	if x != nil && x.Whiten != nil {
+		return *x.Whiten
+	}
+	return false
+}
+
+func (x *Apply) GetResidual() bool {
+	if x != nil && x.Residual != nil {
+		return *x.Residual
+	}
+	return false
 }
 
 // InputOptions say how to read the inputs.
@@ -1401,10 +1426,16 @@ const file_bkifd_v1_jobs_proto_rawDesc = "" +
 	"\t_varianceB\f\n" +
 	"\n" +
 	"_toleranceB\r\n" +
-	"\v_max_passes\",\n" +
+	"\v_max_passes\"\xaa\x01\n" +
 	"\x05Apply\x12\x19\n" +
-	"\x05model\x18\x01 \x01(\tH\x00R\x05model\x88\x01\x01B\b\n" +
-	"\x06_model\"\xfa\x04\n" +
+	"\x05model\x18\x01 \x01(\tH\x00R\x05model\x88\x01\x01\x12\x1b\n" +
+	"\x06verify\x18\x02 \x01(\bH\x01R\x06verify\x88\x01\x01\x12\x1b\n" +
+	"\x06whiten\x18\x03 \x01(\bH\x02R\x06whiten\x88\x01\x01\x12\x1f\n" +
+	"\bresidual\x18\x04 \x01(\bH\x03R\bresidual\x88\x01\x01B\b\n" +
+	"\x06_modelB\t\n" +
+	"\a_verifyB\t\n" +
+	"\a_whitenB\v\n" +
+	"\t_residual\"\xfa\x04\n" +
 	"\fInputOptions\x12\x1b\n" +
 	"\x06format\x18\x01 \x01(\tH\x00R\x06format\x88\x01\x01\x12!\n" +
 	"\ttranspose\x18\x02 \x01(\bH\x01R\ttranspose\x88\x01\x01\x12\x1d\n" +

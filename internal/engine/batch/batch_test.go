@@ -33,7 +33,24 @@ func TestConformance(t *testing.T) {
 			return jobtest.Output{Code: 1, Stderr: err.Error()}
 		}
 		return jobtest.Output{}
-	}})
+	}, Apply: apply})
+}
+
+func apply(t *testing.T, command string, args ...string) *job.Summary {
+	spec, flags := job.DefaultSpec(), pflag.NewFlagSet(command, pflag.ContinueOnError)
+	spec.Apply = &job.Apply{Model: args[0], Verify: command == "verify"}
+	flags.StringVar(&spec.Out, "out", "", "")
+	flags.IntVar(&spec.Shards, "shards", 0, "")
+	flags.BoolVar(&spec.Apply.Residual, "residual", false, "")
+	if err := flags.Parse(args[1:]); err != nil {
+		t.Fatal(err)
+	}
+	spec.Inputs = flags.Args()
+	summary, err := summarise(t, (&processes{linger: true}).engine(t), spec)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return summary
 }
 
 func smallJob(t *testing.T) job.Spec {

@@ -68,21 +68,26 @@ func (p *processes) memories() (bytes []int64) {
 
 // compute runs a job, and checks that the progress of each stage reached its end.
 func compute(t *testing.T, engine job.Engine, spec job.Spec) error {
+	_, err := summarise(t, engine, spec)
+	return err
+}
+
+func summarise(t *testing.T, engine job.Engine, spec job.Spec) (*job.Summary, error) {
 	st := store.New(store.Config{})
 	plan, err := job.NewPlan(t.Context(), st, spec)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	stages := map[string]job.Progress{}
 	driver := job.Driver{Plan: plan, Store: st, Engine: engine, Work: t.TempDir(), Progress: func(p job.Progress) { stages[p.Stage] = p }}
 	outcome, err := driver.Compute(t.Context())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, progress := range stages {
 		if progress.Done != progress.Tasks {
 			t.Errorf("a stage ended at %+v", progress)
 		}
 	}
-	return outcome.Publish(t.Context(), nil)
+	return outcome.Summary, outcome.Publish(t.Context(), nil)
 }

@@ -26,6 +26,8 @@ type Target struct {
 	Store  store.Store
 	// Run runs a job to its end, given the inputs and the job flags.
 	Run func(t *testing.T, args ...string) jobtest.Output
+	// Apply runs transform or verify to success, given the model, the inputs and the flags. It may be nil.
+	Apply func(t *testing.T, command string, args ...string) *job.Summary
 }
 
 // scenario is a job and its right answer.
@@ -79,6 +81,9 @@ func Run(t *testing.T, target Target) {
 		target.checkFailure(t, jobtest.RatingsHeader+text.String()+"99999,1,oops,1\n",
 			[]string{"--shards", "3"}, "00.data", fmt.Sprint(good+2), "oops")
 	})
+	if target.Apply != nil {
+		t.Run("using a model", target.checkApply)
+	}
 	t.Run("too high a rank", func(t *testing.T) {
 		target.checkFailure(t, "0 1:1\n0 2:1\n", []string{"--rank", "3"}, "limit", "is 2")
 	})

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/bkifd/bkifd/internal/engine/enginetest"
+	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/jobtest"
 	"github.com/bkifd/bkifd/internal/s3test"
 	"github.com/bkifd/bkifd/internal/store"
@@ -14,6 +15,8 @@ func TestMain(m *testing.M) { jobtest.Main(m) }
 func target(folder string, env []string, flags ...string) enginetest.Target {
 	return enginetest.Target{Folder: folder, Store: store.New(store.Config{}), Run: func(t *testing.T, args ...string) jobtest.Output {
 		return jobtest.Coordinator(t, env, append(append([]string{"run"}, flags...), args...)...)
+	}, Apply: func(t *testing.T, command string, args ...string) *job.Summary {
+		return jobtest.Coordinator(t, env, append(append([]string{command, "--json"}, flags...), args...)...).Summary(t)
 	}}
 }
 

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"errors"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/bkifd/bkifd/internal/cluster/client"
+	"github.com/bkifd/bkifd/internal/job"
+)
+
+func transformCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "transform MODEL.npz INPUT... --out SCORES.{csv,npy,parquet}",
+		Short: "Project rows onto a model's components",
+		Long: `Write each row's ID and scores. Columns are matched to the model's by label, and centred
+and scaled as the model's were. The IDs of a .npy file's rows go to SCORES.ids.csv.`,
+		Example: `  coordinator transform model.npz ratings.csv --out scores.parquet
+
+  # Anomaly scores, on a cluster
+  coordinator transform s3://bucket/model.npz s3://bucket/today/ --residual --out s3://bucket/scores.csv --server bkifd.internal:7600`,
+	}
+	spec, flags := job.DefaultSpec(), command.Flags()
+	spec.Apply = &job.Apply{}
+	flags.StringVarP(&spec.Out, "out", "o", "", "the scores to write: a `path` that ends in .csv, .npy or .parquet")
+	flags.BoolVar(&spec.Apply.Whiten, "whiten", false, "divide each score by its component's standard deviation")
+	flags.BoolVar(&spec.Apply.Residual, "residual", false, "add a column with each row's squared reconstruction error")
+	return applyCommand(command, &spec)
+}
+
+// applyCommand completes a command whose job uses a model: here, on an engine, or on a cluster.
+func applyCommand(command *cobra.Command, spec *job.Spec) *cobra.Command {
+	addReadingFlags(command, spec)
+	o := addRunFlags(command, spec)
+	requestID := addRequestFlag(command)
+	addClientFlags(command, o.output, func(ctx context.Context, c *client.Client, s *screen, _ []string) error {
+		return send(ctx, c, s, *spec, *requestID, true)
+	})
+	onCluster, server := command.RunE, command.Flag("server")
+	servers, _ := server.Value.(pflag.SliceValue)
+	cobra.CheckErr(servers.Replace(nil))
+	server.DefValue, server.Usage = "", "send the job to the cluster whose coordinator is at `HOST:PORT`, and wait for it"
+	command.MarkFlagsMutuallyExclusive("server", "engine")
+	command.MarkFlagsMutuallyExclusive("server", "work")
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return usageError(errors.New("name a model, and then the input"))
+		}
+		spec.Apply.Model = args[0]
+		if err := completeSpec(command, spec, args[1:]); err != nil {
+			return err
+		}
+		if len(servers.GetSlice()) > 0 && !command.Flags().Changed("engine") {
+			return onCluster(command, nil)
+		}
+		return o.run(command)
+	}
+	return command
+}
+
+func describeTransform(s *job.Summary) string {
+	var text fields
+	t, columns := s.Transform, english.Plural(s.Parameters.Rank, "score", "")
+	if t.Whitened {
+		columns += ", whitened"
+	}
+	if t.Residual {
+		columns += ", and the residual"
+	}
+	text.add("scores", "%s", t.Out)
+	if t.IDs != "" {
+		text.add("row IDs", "%s", t.IDs)
+	}
+	text.add("model", "%s", s.Model)
+	text.add("input", "%s", s.Detected)
+	text.add("rows", "%s, each with %s", humanize.Comma(t.Rows), columns)
+	text.add("time", "%.2f s", s.Seconds)
+	return text.String()
+}
