@@ -14,7 +14,7 @@ import (
 const groupBytes = 16 << 20
 
 type parquetWriter struct {
-	out  *parquet.Writer
+	out  *parquet.GenericWriter[any]
 	rows [1]parquet.Row
 	held int
 }
@@ -28,11 +28,12 @@ func newParquet(w io.Writer, columns []string) Writer {
 		})
 	}
 	schema := parquet.NewSchema("scores", parquet.SchemaOf(reflect.New(reflect.StructOf(fields)).Interface()))
-	return &parquetWriter{out: parquet.NewWriter(w, schema, parquet.DefaultEncodingFor(parquet.ByteArray, &parquet.Plain))}
+	return &parquetWriter{out: parquet.NewGenericWriter[any](w, schema, parquet.DefaultEncodingFor(parquet.ByteArray, &parquet.Plain))}
 }
 
 func (p *parquetWriter) Row(id, encoded []byte) error {
-	row := append(p.rows[0][:0], parquet.ByteArrayValue(id).Level(0, 0, 0))
+	row := p.rows[0][:0]
+	row = append(row, parquet.ByteArrayValue(id).Level(0, 0, 0))
 	for at := 0; at < len(encoded); at += 8 {
 		row = append(row, parquet.DoubleValue(math.Float64frombits(binary.LittleEndian.Uint64(encoded[at:]))).Level(0, 0, len(row)))
 	}
