@@ -43,7 +43,7 @@ func applyCommand(command *cobra.Command, spec *job.Spec) *cobra.Command {
 	onCluster, server := command.RunE, command.Flag("server")
 	servers, _ := server.Value.(pflag.SliceValue)
 	cobra.CheckErr(servers.Replace(nil))
-	server.DefValue, server.Usage = "", "send the job to the cluster whose coordinator is at `HOST:PORT`, and wait for it"
+	server.DefValue, server.Usage = "[]", "send the job to the cluster whose coordinator is at `HOST:PORT`, and wait for it"
 	command.MarkFlagsMutuallyExclusive("server", "engine")
 	command.MarkFlagsMutuallyExclusive("server", "work")
 	command.RunE = func(command *cobra.Command, args []string) error {
