@@ -22,10 +22,13 @@ const (
 	// without pause while the heap is small, and the runtime hands each freed array
 	// back to the system, only to fault it in again for the next task.
 	ballastBytes = 512 << 20
+	// The runtime clears all of an allocation that overlaps memory used before, so
+	// the ballast comes in pieces, of which that can befall only the first.
+	ballastPiece = 4 << 20
 )
 
 // ballast is never touched, so it takes addresses and no memory.
-var ballast []byte
+var ballast [][]byte
 
 // Memory returns the bytes of the machine, or of this process's cgroup if that has fewer.
 func Memory() int64 {
@@ -72,9 +75,12 @@ func Confine(bytes int64) int64 {
 		return bytes
 	}
 	if os.Getenv("GOGC") == "" && ballast == nil {
-		ballast = make([]byte, ballastBytes)
+		debug.SetGCPercent(-1)
+		for range ballastBytes / ballastPiece {
+			ballast = append(ballast, make([]byte, ballastPiece))
+		}
 		debug.SetGCPercent(gcPercent)
 	}
-	debug.SetMemoryLimit(bytes - bytes/10 + int64(len(ballast))) // the tenth is for code and the kernel's share
+	debug.SetMemoryLimit(bytes - bytes/10 + int64(len(ballast))*ballastPiece) // the tenth is for code and the kernel's share
 	return bytes
 }
