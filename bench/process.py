@@ -1,0 +1,79 @@
+"""Runs a whole process and measures it."""
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+ROOT = Path(__file__).resolve().parent.parent
+STAGE_LINE = re.compile(r"\S+ (.+?): \d+%, \d+ of ")
+
+Command = Sequence[str | Path]
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    cpu_seconds: float
+    peak_mib: float
+    stages: dict[str, float]  # seconds from a stage's first line to the next stage's, or to the exit
+
+
+def bkifd(source: Path, model: Path, *flags: str) -> Command:
+    return [ROOT / "bin/coordinator", "run", source, "--out", model, *flags]
+
+
+def measure(command: Command) -> Run:
+    """Run a command under GNU time: a direct child's peak memory would start from this process's."""
+    stages: defaultdict[str, float] = defaultdict(float)
+    log: list[str] = []
+    with tempfile.NamedTemporaryFile("r") as usage:
+        timed = ["/usr/bin/time", "-f", "%U %S %M", "-o", usage.name, *command]
+        stage, since = "start", time.perf_counter()
+        with subprocess.Popen(timed, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as child:
+            for line in child.stderr or ():
+                log.append(line)
+                if match := STAGE_LINE.match(line):
+                    now = time.perf_counter()
+                    stages[stage] += now - since
+                    stage, since = match[1], now
+        stages[stage] += time.perf_counter() - since
+        if child.returncode:
+            sys.exit(f"{' '.join(map(str, command))} failed with status {child.returncode}:\n{''.join(log)}")
+        user, system, peak_kib = map(float, usage.read().split())
+    return Run(sum(stages.values()), user + system, peak_kib / 1024, dict(stages))
+
+
+def in_turns(commands: dict[str, Command], turns: int) -> dict[str, list[Run]]:
+    """Alternate the commands, so that a change in the machine's load touches all alike."""
+    runs: dict[str, list[Run]] = {name: [] for name in commands}
+    for turn in range(1, turns + 1):
+        for name, command in commands.items():
+            runs[name].append(measure(command))
+            print(f"turn {turn}, {name}: {runs[name][-1].seconds:.2f} s", file=sys.stderr)
+    return runs
+
+
+def warm(path: Path) -> None:
+    """Read a file into the page cache, so that the first turn pays no more than the others."""
+    with path.open("rb") as file:
+        while file.read(1 << 24):
+            pass
+
+
+def median_seconds(runs: list[Run]) -> float:
+    return median(run.seconds for run in runs)
+
+
+def peak_mib(runs: list[Run]) -> float:
+    return max(run.peak_mib for run in runs)
+
+
+def describe_time(runs: list[Run]) -> str:
+    times = [run.seconds for run in runs]
+    return f"{median(times):.2f} s ({min(times):.2f}–{max(times):.2f})"

@@ -1,0 +1,26 @@
+"""Prints Markdown tables and saves results."""
+import json
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(row) + " |", flush=True)
+
+
+def number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)
+
+
+def save(path: Path, results: object) -> None:
+    """Write results, which may hold dataclasses, as JSON beside a description of the machine."""
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    machine = {"cpu": model and model[1], "cores": len(os.sched_getaffinity(0))}
+    machine |= {name: os.environ.get(name) for name in ("GOMAXPROCS", "OPENBLAS_CORETYPE", "OPENBLAS_NUM_THREADS")}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps({"machine": machine, "results": results}, default=asdict, indent=1) + "\n")

@@ -1,0 +1,67 @@
+"""workload.py PATH: write the benchmark input that PATH's file name stands for.
+
+ratings.csv  synthetic, with MovieLens-20M's shape and skew: 138,493 users, 18M ratings
+fashion.npy  Fashion-MNIST, 60,000 x 784 bytes
+dense.npy    the r-BKIFD paper's dense generator: 60,000 x 5,000, k=50, zeta=10, in float32
+"""
+import gzip
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def ratings(path: Path, rng: np.random.Generator) -> None:
+    users, items, topics = 138_493, 26_744, 64
+    rank = np.arange(items)
+    popularity = rng.permutation(np.exp(-rank / 3500) / (rank + 120))
+    cdf = np.cumsum(popularity * np.exp(1.3 * rng.standard_normal((topics, items))), axis=1)
+    cdf /= cdf[:, -1:]
+    activity = np.minimum(22 + 58.5 * rng.lognormal(0, 1.35, users), 9000)
+    taste = rng.dirichlet(0.53 / np.arange(1, topics + 1), users)
+    draws = rng.poisson(taste * activity[:, None])
+    cells = []
+    for topic in range(topics):
+        user = np.repeat(np.arange(users), draws[:, topic])
+        cells.append(user * items + np.searchsorted(cdf[topic], rng.random(len(user))))
+    user, item = np.divmod(np.unique(np.concatenate(cells)), items)
+    score = 3.5 + 0.45 * rng.standard_normal(users)[user] + 0.45 * rng.standard_normal(items)[item]
+    score += 0.8 * rng.standard_normal(len(user))
+    movie_ids = np.sort(rng.choice(131_262, items, replace=False)) + 1
+    pd.DataFrame({
+        "userId": user + 1,
+        "movieId": movie_ids[item],
+        "rating": np.clip(np.round(2 * score) / 2, 0.5, 5),
+        "timestamp": rng.integers(800_000_000, 1_430_000_000, len(user)),
+    }).to_csv(path, index=False)
+
+
+def fashion(path: Path, _: np.random.Generator) -> None:
+    with gzip.open("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz") as images:
+        np.save(path, np.frombuffer(images.read(), np.uint8, offset=16).reshape(-1, 784))
+
+
+def dense(path: Path, rng: np.random.Generator) -> None:
+    n, d, k, zeta = 60_000, 5_000, 50, 10
+    basis = np.linalg.qr(rng.standard_normal((d, k)))[0].T
+    a = rng.standard_normal((n, d), dtype=np.float32) / zeta
+    a += (rng.standard_normal((n, k)) * (1 - np.arange(k) / k)).astype("f4") @ basis.astype("f4")
+    np.save(path, a)
+
+
+WRITERS = {"ratings.csv": ratings, "fashion.npy": fashion, "dense.npy": dense}
+
+
+def write(target: Path) -> None:
+    """Write under another name first, so that an interrupted run leaves no short input."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name("partial-" + target.name)
+    WRITERS[target.name](partial, np.random.default_rng(1))
+    partial.rename(target)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or Path(sys.argv[1]).name not in WRITERS:
+        sys.exit(__doc__)
+    write(Path(sys.argv[1]))
