@@ -1,0 +1,8 @@
+//go:build arm64 && !purego
+
+package linalg
+
+// assemblyTiers needs no test of the CPU, because Go requires NEON on arm64.
+func assemblyTiers() []tier {
+	return []tier{{"neon", kernelsNEONF32(), kernelsNEONF64()}}
+}
