@@ -21,6 +21,9 @@ type Batch struct {
 	// Squares holds each column's squared length after centring, and Energy their sum.
 	Squares []float64
 	Energy  float64
+	// Offset is the energy of the mean that float32 rows still contain. Products with
+	// them round as if it were an eigenvalue.
+	Offset float64
 	// Unit is the power of two by which an Operator's matrix must be multiplied
 	// to give the centred batch.
 	Unit float64
@@ -29,10 +32,17 @@ type Batch struct {
 	implicit     bool // the stored rows still contain a mean
 	start, index []int32
 	values       []float64
+	single       singleRows // in place of values
 }
 
 // Entries returns the number of values stored.
-func (b *Batch) Entries() int { return len(b.values) }
+func (b *Batch) Entries() int { return len(b.values) + len(b.single.values) }
+
+// Sparse reports whether the rows came as entries.
+func (b *Batch) Sparse() bool { return b.sparse }
+
+// fitsSingle reports whether a batch's fourth powers fit a float32.
+func fitsSingle(energy float64) bool { return energy >= 0x1p-10 && energy <= 0x1p40 }
 
 // Prepare measures the batch, centres it on its own mean if asked to, and
 // scales it so that its fourth powers fit a float32. Call it once.
@@ -44,7 +54,7 @@ func (b *Batch) Prepare(center bool) {
 		b.prepareDense(center)
 	}
 	b.Energy, b.Unit = floats.Sum(b.Squares), 1
-	if b.Energy > 0 && (b.Energy < 0x1p-10 || b.Energy > 0x1p40) {
+	if b.Energy > 0 && !fitsSingle(b.Energy) {
 		_, exponent := math.Frexp(math.Sqrt(b.Energy))
 		b.Unit = math.Ldexp(1, exponent)
 		inverse := 1 / b.Unit
@@ -143,7 +153,7 @@ func (b *Batch) shiftColumns(shift map[int32]float64) {
 		}
 	}
 	size := len(b.index) + len(shifted)*b.Rows/8
-	index, values := make([]int32, 0, size), make([]float64, 0, size)
+	index, values := linalg.Scratch[int32](size)[:0], linalg.Scratch[float64](size)[:0]
 	from := int32(0)
 	for i := range b.Rows {
 		first := int32(len(index))

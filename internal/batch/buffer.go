@@ -3,9 +3,13 @@
 package batch
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/bkifd/bkifd/internal/linalg"
 )
 
 const (
@@ -19,7 +23,7 @@ const (
 
 	// SparseEntries ends a sparse batch of automatic size. Larger
 	// batches spread the cost of shrinking further, and take more memory.
-	SparseEntries = 3 << 20
+	SparseEntries = 7 << 19
 	// DenseEntries does the same for a dense one.
 	DenseEntries = 8 << 20
 
@@ -29,7 +33,14 @@ const (
 
 // Limits says when a batch ends: at MaxRows, or once it has MinRows and the
 // entries of a batch of automatic size.
-type Limits struct{ MinRows, MaxRows int }
+type Limits struct {
+	MinRows, MaxRows int
+	// Dense, if not 0, is a smaller number of entries for dense batches.
+	Dense int
+}
+
+// entries returns the entries at which a dense batch ends, given the usual number.
+func (l Limits) entries(usual int) int { return cmp.Or(l.Dense, usual) }
 
 // LimitsFor returns the limits for batches of the given number of rows. If that
 // is 0, they suit work that keeps depth numbers for each row.
@@ -49,7 +60,8 @@ type Buffer struct {
 	batch   Batch
 	width   int
 	added   int64
-	slot    []int32 // per column, 1 + the position of its latest entry in the batch
+	wide    []float64 // a row on its way from float32
+	slot    []int32   // per column, 1 + the position of its latest entry in the batch
 }
 
 // NewBuffer returns an empty buffer. consume may change a batch, and must not keep it.
@@ -73,8 +85,8 @@ func (b *Buffer) AddDense(row []float64) error {
 		return err
 	}
 	b.width = len(row)
-	b.batch.values = append(grow(b.batch.values, len(row), DenseEntries), row...)
-	return b.end(peak, DenseEntries)
+	b.batch.values = append(grow(b.batch.values, len(row), b.limits.entries(DenseEntries)), row...)
+	return b.end(peak, b.limits.entries(DenseEntries))
 }
 
 // AddSparse adds a row by its entries, in any order. Repeated columns are summed.
@@ -154,6 +166,11 @@ func (e *ValueError) Error() string {
 
 // begin readies the batch for a row. A batch is all dense or all sparse.
 func (b *Buffer) begin(sparse bool) error {
+	if b.batch.Single() {
+		if err := b.replay(); err != nil {
+			return err
+		}
+	}
 	if b.batch.sparse != sparse {
 		if err := b.Flush(); err != nil {
 			return err
@@ -171,7 +188,7 @@ func (b *Buffer) end(peak float64, entries int) error {
 	b.batch.Rows++
 	b.batch.Cols = b.width
 	b.batch.Peak = max(b.batch.Peak, peak)
-	rows, held := b.batch.Rows, len(b.batch.values)
+	rows, held := b.batch.Rows, b.batch.Entries()
 	if rows >= b.limits.MaxRows || rows >= b.limits.MinRows && held >= entries || held >= maxEntries {
 		return b.Flush()
 	}
@@ -184,22 +201,47 @@ func (b *Buffer) Flush() error {
 		return nil
 	}
 	err := b.consume(&b.batch)
+	if errors.Is(err, ErrWiden) {
+		if err := b.replay(); err != nil {
+			return err
+		}
+		return b.Flush()
+	}
 	old := b.batch
 	b.batch = Batch{sparse: old.sparse, start: old.start[:0], index: old.index[:0], values: old.values[:0]}
+	b.batch.single.values = old.single.values[:0]
 	clear(b.slot)
+	return err
+}
+
+// Finish is Flush for a buffer that is likely to get no more rows. It passes its
+// memory on.
+func (b *Buffer) Finish() error {
+	err := b.Flush()
+	linalg.Recycle(b.batch.index)
+	linalg.Recycle(b.batch.values)
+	linalg.Recycle(b.batch.single.values)
+	b.batch = Batch{}
 	return err
 }
 
 // grow makes room for n more elements. It leaps to a full batch's size in few
 // steps, because each step copies and leaves garbage.
-func grow[E any](s []E, n, full int) []E {
+func grow[E linalg.Float | int32](s []E, n, full int) []E {
+	const growth = 3
 	need := len(s) + n
 	if need <= cap(s) {
 		return s
 	}
-	size := 16 * need
-	if size > full/2 {
-		size = max(full+full/16, need+need/4)
+	if spare := linalg.Reuse[E](max(need, full/growth), 2*full); spare != nil {
+		return append(spare[:0], s...)
 	}
-	return append(make([]E, 0, size), s...)
+	size := max(full, need+need/4)
+	if size/growth >= need {
+		size /= growth
+	}
+	for size/(growth*growth*growth) >= need {
+		size /= growth * growth * growth
+	}
+	return append(linalg.Scratch[E](size)[:0], s...)
 }

@@ -21,28 +21,50 @@ type Operator[T linalg.Float] struct {
 	batch  *Batch
 	dense  linalg.Matrix[T]
 	sparse *linalg.Sparse[T]
+	copied []T // the values, if they had to be converted
 }
 
 // NewOperator returns b's operator, which is valid as long as b is.
 func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
-	if !b.sparse {
-		return &Operator[T]{batch: b, dense: factor.As[T](b.Dense())}
+	if b.Single() {
+		held := linalg.Matrix[float32]{Rows: b.Rows, Cols: b.Cols, Stride: b.Cols, Data: b.single.values}
+		return &Operator[T]{batch: b, dense: factor.As[T](held)}
 	}
-	n := len(b.values)
-	values := factor.As[T](linalg.Matrix[float64]{Rows: 1, Cols: n, Stride: n, Data: b.values}).Data[:n]
-	csr := linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values}
-	return &Operator[T]{batch: b, sparse: linalg.NewSparse(csr)}
+	o := &Operator[T]{batch: b}
+	values, same := any(b.values).([]T)
+	if !same {
+		values = linalg.Scratch[T](len(b.values))
+		for i, value := range b.values {
+			values[i] = T(value)
+		}
+		o.copied = values
+	}
+	if b.sparse {
+		o.sparse = linalg.NewSparse(linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values})
+	} else {
+		o.dense = linalg.Matrix[T]{Rows: b.Rows, Cols: b.Cols, Stride: b.Cols, Data: values}
+	}
+	return o
+}
+
+// Close passes the operator's memory on. Calling it is optional.
+func (o *Operator[T]) Close() {
+	linalg.Recycle(o.copied)
+	if o.sparse != nil {
+		o.sparse.Recycle()
+	}
+	*o = Operator[T]{}
 }
 
 // Mul sets dst to A·x.
 func (o *Operator[T]) Mul(dst, x linalg.Matrix[T]) {
 	if o.sparse == nil {
 		linalg.Gemm(false, false, 1, o.dense, x, 0, dst)
-		return
+	} else {
+		o.sparse.Mul(dst, x)
 	}
 	// Centring A's columns is a projection from the left, so it can be applied
-	// to the product instead, and A stays sparse.
-	o.sparse.Mul(dst, x)
+	// to the product instead, and A stays as it is.
 	if o.batch.implicit {
 		centreColumns(dst)
 	}
@@ -50,44 +72,74 @@ func (o *Operator[T]) Mul(dst, x linalg.Matrix[T]) {
 
 // MulTrans sets dst to Aᵀ·y. It may overwrite y.
 func (o *Operator[T]) MulTrans(dst, y linalg.Matrix[T]) {
-	if o.sparse == nil {
-		linalg.Gemm(true, false, 1, o.dense, y, 0, dst)
-		return
-	}
 	if o.batch.implicit {
 		centreColumns(y)
 	}
-	o.sparse.MulTrans(dst, y)
+	if o.sparse == nil {
+		linalg.Gemm(true, false, 1, o.dense, y, 0, dst)
+	} else {
+		o.sparse.MulTrans(dst, y)
+	}
+}
+
+// Gram returns AᵀA for a dense batch.
+func (o *Operator[T]) Gram() linalg.Matrix[float64] {
+	b := o.batch
+	product := linalg.New[T](b.Cols, b.Cols)
+	linalg.Syrk(true, o.dense, product)
+	g := factor.As[float64](product)
+	if b.implicit {
+		mean := linalg.Matrix[float64]{Rows: 1, Cols: b.Cols, Stride: b.Cols, Data: b.Mean}
+		linalg.Gemm(true, false, -float64(b.Rows), mean, mean, 1, g)
+	}
+	return g
 }
 
 // MulCountSketch sets dst to A·X for a random X with one entry, +1 or −1, in
 // each row. It costs one addition for each entry of A.
 func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], random *rand.Rand) {
-	type cell struct {
-		bucket int32
-		sign   float32
-	}
 	b := o.batch
 	cells := make([]cell, b.Cols)
 	for j := range cells {
 		cells[j] = cell{random.Int32N(int32(dst.Cols)), float32(2*random.IntN(2) - 1)}
 	}
-	for i := range b.Rows {
-		row := dst.Row(i)
-		clear(row)
-		if !b.sparse {
-			for j, value := range o.dense.Row(i) {
-				row[cells[j].bucket] += T(cells[j].sign) * value
+	if b.sparse {
+		for i := range b.Rows {
+			row := dst.Row(i)
+			clear(row)
+			for at := b.start[i]; at < b.start[i+1]; at++ {
+				c := cells[b.index[at]]
+				row[c.bucket] += T(c.sign) * T(b.values[at])
 			}
-			continue
 		}
-		for at := b.start[i]; at < b.start[i+1]; at++ {
-			c := cells[b.index[at]]
-			row[c.bucket] += T(c.sign) * T(b.values[at])
-		}
+	} else {
+		countSketchDense(dst, o.dense, cells)
 	}
 	if b.implicit {
 		centreColumns(dst)
+	}
+}
+
+// cell is the one entry in a row of a CountSketch matrix.
+type cell struct {
+	bucket int32
+	sign   float32
+}
+
+// countSketchDense is a sparse product too, Xᵀ·Aᵀ, on a few transposed rows at a
+// time. The vector kernels do that several times faster than a loop over cells.
+func countSketchDense[T linalg.Float](dst, a linalg.Matrix[T], cells []cell) {
+	const band = 32
+	x := linalg.CSR[T]{Rows: a.Cols, Cols: dst.Cols, RowStart: make([]int32, a.Cols+1)}
+	for j, c := range cells {
+		x.RowStart[j+1], x.Index, x.Value = int32(j+1), append(x.Index, c.bucket), append(x.Value, T(c.sign))
+	}
+	sparse, turned, sums := linalg.NewSparse(x), linalg.New[T](a.Cols, band), linalg.New[T](dst.Cols, band)
+	for top := 0; top < a.Rows; top += band {
+		rows := min(band, a.Rows-top)
+		linalg.Transpose(turned.View(0, a.Cols, 0, rows), a.View(top, top+rows, 0, a.Cols))
+		sparse.MulTrans(sums, turned)
+		linalg.Transpose(dst.View(top, top+rows, 0, dst.Cols), sums.View(0, dst.Cols, 0, rows))
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
@@ -48,6 +49,7 @@ func Pair(a, b *sketch.Sketch, parts Parts) (*sketch.Sketch, error) {
 		merged.Energy += floats.Dot(between, between)
 	}
 	s := stacker{place: place, width: width, between: between}
+	defer func() { linalg.Recycle(s.space.Data) }()
 	if parts&Shrunk != 0 {
 		rows, delta, err := factor.Shrink(s.stack(factor.FromDense(a.B, 0), factor.FromDense(b.B, 0)), a.Size)
 		if err != nil {

@@ -23,13 +23,14 @@ type stacker struct {
 func (s *stacker) stack(top, bottom linalg.Matrix[float64]) linalg.Matrix[float64] {
 	height := top.Rows + bottom.Rows + min(len(s.between), 1)
 	if s.space.Rows < height || s.space.Cols != s.width {
-		s.space = linalg.New[float64](height, s.width)
-	} else {
-		clear(s.space.Data)
+		s.space = linalg.ScratchMatrix[float64](height, s.width)
 	}
 	rows := s.space.View(0, height, 0, s.width)
-	linalg.Copy(rows.View(0, top.Rows, 0, top.Cols), top)
+	for i := range top.Rows {
+		clear(rows.Row(i)[copy(rows.Row(i), top.Row(i)):])
+	}
 	for i := range bottom.Rows {
+		clear(rows.Row(top.Rows + i))
 		spread(rows.Row(top.Rows+i), bottom.Row(i), s.place)
 	}
 	if len(s.between) > 0 {

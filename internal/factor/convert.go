@@ -41,22 +41,8 @@ func ToDense(a linalg.Matrix[float64]) *mat.Dense {
 // Transpose returns a copy of aᵀ.
 func Transpose(a linalg.Matrix[float64]) linalg.Matrix[float64] {
 	t := linalg.New[float64](a.Cols, a.Rows)
-	TransposeTo(t, a)
+	linalg.Transpose(t, a)
 	return t
-}
-
-// TransposeTo sets dst to aᵀ.
-func TransposeTo[T linalg.Float](dst linalg.Matrix[T], a linalg.Matrix[float64]) {
-	const tile = 32 // keeps both sides of the copy in the first-level cache
-	for i0 := 0; i0 < a.Rows; i0 += tile {
-		for j0 := 0; j0 < a.Cols; j0 += tile {
-			for i := i0; i < min(i0+tile, a.Rows); i++ {
-				for j, value := range a.Row(i)[j0:min(j0+tile, a.Cols)] {
-					dst.Data[(j0+j)*dst.Stride+i] = T(value)
-				}
-			}
-		}
-	}
 }
 
 // FillGaussian overwrites a with standard normal numbers.

@@ -1,15 +1,13 @@
 // Package factor holds the factorisations behind sketching. Each reduces a
-// large matrix to a small one with linalg's kernels and leaves most of the
-// small problem to gonum. Inputs are never changed unless a function says so.
+// large matrix to a small one with linalg's kernels and leaves the small
+// problem to gonum, or to Eigen, which runs on those kernels too. Inputs are never changed unless a function says so.
 package factor
 
 import (
 	"errors"
 	"math"
 
-	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/lapack/gonum"
 
 	"github.com/bkifd/bkifd/internal/linalg"
 )
@@ -40,7 +38,12 @@ func Eigen(a linalg.Matrix[float64]) ([]float64, linalg.Matrix[float64], error) 
 		return nil, vectors, errNoConvergence
 	}
 	_, exponent := math.Frexp(max(largest, 0x1p-1000))
-	linalg.Copy(vectors, a)
+	for i := range n {
+		for j := i; j < n; j++ {
+			value := a.Row(i)[j]
+			vectors.Data[i*n+j], vectors.Data[j*n+i] = value, value
+		}
+	}
 	Scale(vectors, math.Ldexp(1, -exponent))
 
 	diagonal, off, rows := tridiagonalise(vectors)
@@ -57,21 +60,6 @@ func Eigen(a linalg.Matrix[float64]) ([]float64, linalg.Matrix[float64], error) 
 		}
 	}
 	return diagonal, vectors, nil
-}
-
-// tridiagonalise returns T and Qᵀ, padded for linalg.Rotate, with a = QTQᵀ. It
-// overwrites a.
-func tridiagonalise(a linalg.Matrix[float64]) (diagonal, off []float64, rows linalg.Matrix[float64]) {
-	const blockSize = 64
-	var lapack gonum.Implementation
-	n := a.Rows
-	diagonal, off = make([]float64, n), make([]float64, n)
-	reflectors, work := make([]float64, n), make([]float64, blockSize*n)
-	lapack.Dsytrd(blas.Upper, n, a.Data, a.Stride, diagonal, off, reflectors, work, len(work))
-	lapack.Dorgtr(blas.Upper, n, a.Data, a.Stride, reflectors, work, len(work))
-	rows = linalg.New[float64](n, (n+linalg.RotateWidth-1)/linalg.RotateWidth*linalg.RotateWidth)
-	TransposeTo(rows, a)
-	return diagonal, off, rows
 }
 
 // gram returns AᵀA if trans is set, and otherwise AAᵀ.

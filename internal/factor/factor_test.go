@@ -66,7 +66,7 @@ func TestNormBoundLiesBetweenTheNormAndTwiceIt(t *testing.T) {
 func TestLanczosStepsMeetTheStatedProbability(t *testing.T) {
 	for _, n := range []int{1, 330, 26_744, 1_000_000, 1 << 28} {
 		each := 1.648 * math.Sqrt(float64(n)) * math.Exp(-math.Sqrt(0.5)*float64(2*lanczosSteps(n)-1))
-		if all := math.Pow(each, probes); all > FailureProbability {
+		if all := math.Pow(each, Probes); all > FailureProbability {
 			t.Errorf("n=%d: the probability is %g", n, all)
 		}
 	}

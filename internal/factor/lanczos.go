@@ -10,8 +10,8 @@ import (
 const (
 	// FailureProbability bounds the chance that one call of NormBound is wrong.
 	FailureProbability = 1e-12
-	// probes is the number of independent Lanczos runs.
-	probes = 16
+	// Probes is the number of independent Lanczos runs.
+	Probes = 16
 )
 
 // lanczosSteps returns the steps that NormBound needs in dimension n.
@@ -20,7 +20,7 @@ const (
 // (1−ε)λ₁ with probability at most 1.648·√n·exp(−√ε·(2k−1)) (Kuczyński and
 // Woźniakowski, 1992). Here ε is ½, and every probe must fail for the bound to.
 func lanczosSteps(n int) int {
-	each := math.Pow(FailureProbability, 1.0/probes)
+	each := math.Pow(FailureProbability, 1.0/Probes)
 	return int(math.Ceil((math.Log(1.648*math.Sqrt(float64(n))/each)/math.Sqrt(0.5) + 1) / 2))
 }
 
@@ -29,7 +29,7 @@ func lanczosSteps(n int) int {
 // multiplies by.
 func NormBound[T linalg.Float](n int, apply func(dst, x linalg.Matrix[T]), random *rand.Rand) (float64, error) {
 	steps := lanczosSteps(n)
-	previous, current, next := linalg.New[T](n, probes), linalg.New[T](n, probes), linalg.New[T](n, probes)
+	previous, current, next := linalg.New[T](n, Probes), linalg.New[T](n, Probes), linalg.New[T](n, Probes)
 	FillGaussian(current, random)
 	normalise(current, columnDots(current, current), perProbe{})
 
@@ -39,8 +39,8 @@ func NormBound[T linalg.Float](n int, apply func(dst, x linalg.Matrix[T]), rando
 		apply(next, current)
 		alpha := columnDots(next, current)
 		for i := range n {
-			p, c, x := (*[probes]T)(previous.Row(i)), (*[probes]T)(current.Row(i)), (*[probes]T)(next.Row(i))
-			for j := range probes {
+			p, c, x := (*[Probes]T)(previous.Row(i)), (*[Probes]T)(current.Row(i)), (*[Probes]T)(next.Row(i))
+			for j := range Probes {
 				x[j] -= T(alpha[j])*c[j] + T(beta[j])*p[j]
 			}
 		}
@@ -57,12 +57,12 @@ func NormBound[T linalg.Float](n int, apply func(dst, x linalg.Matrix[T]), rando
 	return 2 * largest, err
 }
 
-type perProbe [probes]float64
+type perProbe [Probes]float64
 
 func columnDots[T linalg.Float](a, b linalg.Matrix[T]) (dots perProbe) {
 	for i := range a.Rows {
-		x, y := (*[probes]T)(a.Row(i)), (*[probes]T)(b.Row(i))
-		for j := range probes {
+		x, y := (*[Probes]T)(a.Row(i)), (*[Probes]T)(b.Row(i))
+		for j := range Probes {
 			dots[j] += float64(x[j]) * float64(y[j])
 		}
 	}
@@ -72,15 +72,15 @@ func columnDots[T linalg.Float](a, b linalg.Matrix[T]) (dots perProbe) {
 // normalise scales a's columns to length 1, or to 0 if they are no longer than
 // floor, and returns the lengths that it divided by.
 func normalise[T linalg.Float](a linalg.Matrix[T], squares, floor perProbe) (lengths perProbe) {
-	var weights [probes]T
+	var weights [Probes]T
 	for j, square := range squares {
 		if length := math.Sqrt(square); length > floor[j] {
 			lengths[j], weights[j] = length, T(1/length)
 		}
 	}
 	for i := range a.Rows {
-		row := (*[probes]T)(a.Row(i))
-		for j := range probes {
+		row := (*[Probes]T)(a.Row(i))
+		for j := range Probes {
 			row[j] *= weights[j]
 		}
 	}
@@ -91,7 +91,7 @@ func largestRitzValue(diagonal, offDiagonal []perProbe) (float64, error) {
 	steps := len(diagonal)
 	tridiagonal := linalg.New[float64](steps, steps)
 	var largest float64
-	for probe := range probes {
+	for probe := range Probes {
 		for i := range steps {
 			tridiagonal.Row(i)[i] = diagonal[i][probe]
 			if i+1 < steps {

@@ -126,6 +126,11 @@ func Nystrom(v, y linalg.Matrix[float64], epsilon float64) (linalg.Matrix[float6
 			core.Row(i)[j] += core.Row(j)[i]
 		}
 	}
+	if inverse, condition := inverseCholesky(core); condition < 0.01/epsilon {
+		root := linalg.New[float64](v.Rows, v.Cols)
+		linalg.Gemm(true, false, 1, inverse, y, 0, root)
+		return root, nil
+	}
 	values, vectors, err := Eigen(core)
 	if err != nil || len(values) == 0 {
 		return linalg.New[float64](0, v.Cols), err

@@ -128,3 +128,10 @@ func (s *SVD[T]) Rows(squares []float64) linalg.Matrix[T] {
 	linalg.Gemm(true, s.trans, 1, scaledColumns[T](s.vectors, weights), s.a, 0, rows)
 	return rows
 }
+
+// Recycle passes M's memory on, which must be the start of an array that nothing
+// else uses. Rows may not be called afterwards.
+func (s *SVD[T]) Recycle() {
+	linalg.Recycle(s.a.Data)
+	s.a = linalg.Matrix[T]{}
+}

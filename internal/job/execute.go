@@ -63,7 +63,9 @@ type execution struct {
 	out *result.Writer
 	// beside is memory that the task holds beside what it passes to reserve.
 	beside, reserved int64
-	counts           input.Counts
+	// addSingle, if a task sets it, takes the dense rows that come as float32.
+	addSingle func([]float32) error
+	counts    input.Counts
 }
 
 var executors = map[Kind]func(*execution, context.Context) (facts, error){

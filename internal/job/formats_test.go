@@ -6,6 +6,7 @@ import (
 	"compress/gzip"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -176,5 +177,23 @@ func TestARefinedModelFromParquetEqualsThatFromText(t *testing.T) {
 	got, summary := jobtest.MustRun(t, specFor(t, parquetOf(cells(a), 500)))
 	if summary.Parameters.Passes != 1 || !floats.Equal(got.SingularValues, want.SingularValues) {
 		t.Errorf("σ = %v, want %v", got.SingularValues, want.SingularValues)
+	}
+}
+
+// These arrays are large enough to be sketched and refined as float32.
+func TestLargeArraysOfBytesAndFloat32(t *testing.T) {
+	const rows, cols = 9000, 350
+	a := mattest.LowRank(mattest.Random(1), rows, cols, cols, 0.97)
+	a.Apply(func(_, _ int, v float64) float64 { return min(max(math.Round(20+4*v), 0), 255) }, a)
+	items, singles := make([]byte, rows*cols), make([]float32, (rows+1)*cols)
+	for i, value := range a.RawMatrix().Data {
+		items[i], singles[i] = byte(value), float32(value)
+	}
+	singles[rows*cols] = float32(math.NaN())
+	for _, content := range []string{npyOf("|u1", fmt.Sprint(rows, ", ", cols), items), npyOf("<f4", fmt.Sprint(rows+1, ", ", cols), singles)} {
+		spec := specFor(t, content)
+		spec.Rank, spec.Shards, spec.Input.Missing = 30, 2, "drop"
+		model, _ := jobtest.MustRun(t, spec)
+		jobtest.CheckModel(t, model, a, 1e-4)
 	}
 }

@@ -79,7 +79,7 @@ func complement(known, block linalg.Matrix[float64]) (linalg.Matrix[float64], er
 		return linalg.New[float64](0, width), nil
 	}
 	basis := linalg.New[float64](width, known.Rows+count)
-	factor.TransposeTo(basis.View(0, width, 0, known.Rows), known)
+	linalg.Transpose(basis.View(0, width, 0, known.Rows), known)
 	added, err := factor.Extend(basis, known.Rows, factor.Transpose(block.View(0, count, 0, width)))
 	if err != nil || added == 0 {
 		return linalg.New[float64](0, width), err

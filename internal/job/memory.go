@@ -1,7 +1,10 @@
 package job
 
 import (
+	"cmp"
+
 	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/pkg/bkifd"
 )
 
@@ -19,6 +22,7 @@ const (
 // extent is how much of a matrix a task has seen.
 type extent struct {
 	rows, entries, width int64
+	single               bool // some rows came as float32
 }
 
 // numbers returns the memory of a task that holds the given count of float64s
@@ -29,12 +33,20 @@ func numbers(perColumn, width int64) int64 { return baseMemory + width*(8*perCol
 func (e extent) largestBatch(limits batch.Limits, sparse bool) (rows, bytes int64) {
 	perRow := ceilDiv(max(e.entries, 1), max(e.rows, 1))
 	// A sparse entry is an index and a value, and again as much in the transpose.
-	full, perEntry := int64(batch.SparseEntries), int64(24)
-	if !sparse {
-		full, perEntry = batch.DenseEntries, 12
+	fill := func(full int) int64 {
+		return min(e.rows, int64(limits.MaxRows), max(int64(limits.MinRows), ceilDiv(int64(full), perRow)))
 	}
-	rows = min(e.rows, int64(limits.MaxRows), max(int64(limits.MinRows), ceilDiv(full, perRow)))
-	return rows, rows * perRow * perEntry
+	if sparse {
+		rows = fill(batch.SparseEntries)
+		return rows, 24 * rows * perRow
+	}
+	rows = fill(cmp.Or(limits.Dense, batch.DenseEntries))
+	bytes = 12 * rows * perRow
+	if e.single { // which may have to be widened, a part at a time
+		rows = fill(cmp.Or(limits.Dense, batch.SingleEntries))
+		bytes += 5 * rows * perRow
+	}
+	return rows, bytes
 }
 
 func sketchMemory(o bkifd.Options, e extent, sparse bool) int64 {
@@ -55,7 +67,7 @@ func mergeMemory(height, width int64) int64 { return numbers(8*height, width) + 
 func estimateMemory(count, width int64) int64 { return numbers(6*count, width) + 128*count*count }
 
 func refineMemory(count int64, e extent, sparse bool) int64 {
-	rows, held := e.largestBatch(batch.LimitsFor(0, int(count)), sparse)
+	rows, held := e.largestBatch(spectral.PassLimits(int(count)), sparse)
 	return numbers(4*count, e.width) + held + 8*count*rows
 }
 
@@ -71,7 +83,7 @@ func (p *Plan) leastMemory() int64 {
 	height, width := p.sampleHeight(), int64(p.Dataset.WidthHint)
 	least := estimateMemory(height, width)
 	if !p.Dataset.Layout.Sparse() {
-		least = max(least, sketchMemory(p.Spec.options(), extent{height, height * width, width}, false))
+		least = max(least, sketchMemory(p.Spec.options(), extent{rows: height, entries: height * width, width: width}, false))
 	}
 	return least
 }

@@ -45,7 +45,7 @@ func NewPlan(ctx context.Context, st store.Store, spec Spec) (*Plan, error) {
 	}
 	p := &Plan{Spec: spec, Dataset: dataset, Shards: spec.Shards}
 	if p.Shards == 0 {
-		p.Shards = shardsFor(dataset.Weight())
+		p.Shards = p.countShards()
 	}
 	if spec.Apply != nil {
 		if err := p.pinModel(ctx, st); err != nil {

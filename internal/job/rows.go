@@ -70,7 +70,9 @@ func (x *execution) eachBlock(ctx context.Context, visit visitor) error {
 		var grouper shuffle.Grouper
 		return x.gather(ctx, func(records []byte) error { return grouper.Each(records, visit) })
 	}
-	reader := input.Open(ctx, x.Store, *x.Layout, *x.Shard)
+	layout := *x.Layout
+	layout.Single = x.addSingle != nil && x.Scale == nil
+	reader := input.Open(ctx, x.Store, layout, *x.Shard)
 	size := float64(max(x.Shard.Bytes(), 1))
 	for {
 		block, err := reader.Next()
@@ -94,19 +96,23 @@ func (x *execution) eachBlock(ctx context.Context, visit visitor) error {
 // include counts a block's rows.
 func (e *extent) include(block *input.Block, labels []string) {
 	e.rows += int64(block.Rows)
-	e.entries += int64(len(block.Dense) + len(block.Value))
-	e.width = max(e.width, int64(len(labels)), int64(len(block.Dense)/block.Rows))
+	e.entries += int64(len(block.Dense) + len(block.Single) + len(block.Value))
+	e.single = e.single || len(block.Single) > 0
+	e.width = max(e.width, int64(len(labels)), int64((len(block.Dense)+len(block.Single))/block.Rows))
 }
 
 // feed passes a block's rows on one by one.
 func (x *execution) feed(block *input.Block, dense func([]float64) error, sparse func([]int32, []float64) error) error {
-	width, isSparse := len(block.Dense)/block.Rows, x.Layout.Sparse()
+	width, isSparse := (len(block.Dense)+len(block.Single))/block.Rows, x.Layout.Sparse()
 	for i := range block.Rows {
 		var err error
-		if isSparse {
+		switch {
+		case isSparse:
 			from, to := block.Start[i], block.Start[i+1]
 			err = sparse(block.Index[from:to], block.Value[from:to])
-		} else {
+		case len(block.Single) > 0:
+			err = x.addSingle(block.Single[i*width:][:width])
+		default:
 			err = dense(block.Dense[i*width:][:width])
 		}
 		if err != nil {

@@ -17,12 +17,16 @@ import (
 // own name and size, and never by its position or its folder.
 
 const (
-	// shardBytes is the most input in a shard. Of ratings, that is about one batch.
-	shardBytes = 64 << 20
-	// A smaller input is still cut, down to minShardBytes, to keep up to
-	// smallShards cores busy.
+	// A shard holds about one batch, since each batch costs a merge: sparseShardBytes of
+	// ratings, or denseShardBytes of a table in float32.
+	sparseShardBytes = 80 << 20
+	denseShardBytes  = 160 << 20
+	// A smaller input is still cut, down to minShardBytes, to keep up to smallShards
+	// cores busy. More cores than shards share the work within a task.
 	minShardBytes = 16 << 20
-	smallShards   = 8
+	smallShards   = 4
+	// sharedShards is about how many shards many small files make, or up to twice that.
+	sharedShards = 8
 
 	// loneFiles is the most files that each get shards of their own however small
 	// they are. A shard costs as much again to merge, so more files share shards.
@@ -33,13 +37,21 @@ const (
 	joinOdds    = 3
 )
 
-// shardsFor depends on the input alone, so that the model does too.
-func shardsFor(bytes int64) int {
-	if bytes > smallShards*shardBytes {
-		return int(ceilDiv(bytes, shardBytes))
+func (p *Plan) shardBytes() int64 {
+	if p.Dataset.Layout.Sparse() {
+		return sparseShardBytes
 	}
-	// A power of two divides evenly among most counts of cores.
-	return min(smallShards, 1<<bits.Len64(uint64(max(ceilDiv(bytes, minShardBytes)-1, 0))))
+	return denseShardBytes
+}
+
+// countShards depends on the input alone, so that the model does too. An even number
+// keeps pairs of cores busy to the end.
+func (p *Plan) countShards() int {
+	bytes := p.Dataset.Weight()
+	if bytes <= minShardBytes {
+		return 1
+	}
+	return int(2 * ceilDiv(max(ceilDiv(bytes, p.shardBytes()), min(ceilDiv(bytes, minShardBytes), smallShards)), 2))
 }
 
 func ceilDiv[T int | int64](a, b T) T { return (a + b - 1) / b }
@@ -67,7 +79,7 @@ func (p *Plan) groups() (groups []*input.Dataset) {
 	target := int64(1)
 	if len(files) > loneFiles {
 		// A power of two, so that it seldom changes from one night to the next.
-		target = min(int64(1)<<bits.Len64(uint64(p.Dataset.Weight()/(2*smallShards))), shardBytes)
+		target = min(int64(1)<<bits.Len64(uint64(p.Dataset.Weight()/(2*sharedShards))), p.shardBytes())
 	}
 	first, held := 0, int64(0)
 	for i, file := range files {
@@ -87,7 +99,7 @@ func (p *Plan) sources(split func(*input.Dataset, int) []input.Shard) (sources [
 	for i, group := range p.groups() {
 		count := p.Shards
 		if group != p.Dataset {
-			count = int(max(ceilDiv(group.Weight(), shardBytes), 1))
+			count = int(max(ceilDiv(group.Weight(), p.shardBytes()), 1))
 		}
 		for _, shard := range split(group, count) {
 			sources = append(sources, source{

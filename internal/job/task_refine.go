@@ -97,6 +97,7 @@ func (x *execution) refine(ctx context.Context) (facts, error) {
 		return facts{}, err
 	}
 	pass, renumber := estimate.NewPass(), newRenumbering(columns)
+	x.addSingle = pass.AddSingle
 	seen := extent{width: int64(estimate.Vectors.Cols)}
 	err = x.eachRow(ctx, func(block *input.Block, labels []string) error {
 		seen.include(block, labels)

@@ -15,6 +15,7 @@ func (x *execution) sketch(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
+	x.addSingle = sketcher.AddFloat32Row
 	var seen extent
 	var columns []string
 	err = x.eachRow(ctx, func(block *input.Block, labels []string) error {

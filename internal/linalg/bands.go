@@ -14,7 +14,7 @@ const (
 // stays in cache and keeps its output row in registers.
 func (a CSR[T]) transposeBands() []CSR[T] {
 	count := max(1, min(a.Rows/bandRows, a.entries(0, a.Rows)/bandDensity/a.Cols))
-	index, value := aligned[int32](a.entries(0, a.Rows)), aligned[T](a.entries(0, a.Rows))
+	index, value := Scratch[int32](a.entries(0, a.Rows)), Scratch[T](a.entries(0, a.Rows))
 	bands := make([]CSR[T], count)
 	Parallel(count, func(n int) {
 		top, bottom := n*a.Rows/count, (n+1)*a.Rows/count

@@ -40,7 +40,7 @@ func goKernels[T Float]() *kernels[T] {
 	}
 	return &kernels[T]{
 		lanes: goLanes, tile: []tileFunc[T]{tileGo[T]}, gather: gather,
-		transpose: transposeGo[T], place: placeGo[T], rotate: rotateGo,
+		transpose: transposeGo[T], place: placeGo[T], rotate: rotateGo, peak: peakGo, accumulate: accumulateGo, fromBytes: fromBytesGo,
 	}
 }
 

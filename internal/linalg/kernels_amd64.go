@@ -23,8 +23,11 @@ func kernelsAVX512F32() *kernels[float32] {
 			gatherAVX512F32x7,
 			gatherAVX512F32x8,
 		},
-		transpose: transposeAVX2F32,
-		place:     placeAVX2F32,
+		peak:       peakAVX2F32,
+		accumulate: accumulateAVX2F32,
+		fromBytes:  fromBytesAVX2F32,
+		transpose:  transposeAVX2F32,
+		place:      placeAVX2F32,
 	}
 }
 
@@ -145,8 +148,11 @@ func kernelsAVX2F32() *kernels[float32] {
 			gatherAVX2F32x7,
 			gatherAVX2F32x8,
 		},
-		transpose: transposeAVX2F32,
-		place:     placeAVX2F32,
+		peak:       peakAVX2F32,
+		accumulate: accumulateAVX2F32,
+		fromBytes:  fromBytesAVX2F32,
+		transpose:  transposeAVX2F32,
+		place:      placeAVX2F32,
 	}
 }
 
@@ -247,3 +253,12 @@ func transposeAVX2F64(dst []float64, dstRow int, src []float64, srcRow int, cols
 
 //go:noescape
 func placeAVX2F64(row int, columns []int32, values []float64, next []int32, index []int32, value []float64, lookahead int)
+
+//go:noescape
+func peakAVX2F32(x []float32, lanes *[8]uint32)
+
+//go:noescape
+func accumulateAVX2F32(sums []float64, x []float32, squares *[16]float64)
+
+//go:noescape
+func fromBytesAVX2F32(dst []float32, src []byte)

@@ -27,6 +27,7 @@ type CSR[T Float] struct {
 type Sparse[T Float] struct {
 	a     CSR[T]
 	bands func() []CSR[T] // see transposeBands
+	made  []CSR[T]        // its result, once there is one
 }
 
 // NewSparse prepares a for products. It keeps a's slices, which it never
@@ -34,7 +35,21 @@ type Sparse[T Float] struct {
 // The first MulTrans makes a transposed copy.
 func NewSparse[T Float](a CSR[T]) *Sparse[T] {
 	a.mustBeValid()
-	return &Sparse[T]{a: a, bands: sync.OnceValue(a.transposeBands)}
+	s := &Sparse[T]{a: a}
+	s.bands = sync.OnceValue(func() []CSR[T] {
+		s.made = a.transposeBands()
+		return s.made
+	})
+	return s
+}
+
+// Recycle passes the transposed copy's memory on. s may not be used afterwards.
+func (s *Sparse[T]) Recycle() {
+	if len(s.made) > 0 { // the first band's slices reach over all of them
+		Recycle(s.made[0].Index)
+		Recycle(s.made[0].Value)
+	}
+	*s = Sparse[T]{}
 }
 
 // Mul sets dst = A·x.

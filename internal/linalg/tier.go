@@ -19,12 +19,15 @@ type tier struct {
 // kernels are the inner loops of one tier in one precision. Entry v of tile
 // and of gather handles rows of v+1 vectors, of which the last may be partial.
 type kernels[T Float] struct {
-	lanes     int // elements in a vector
-	tile      []tileFunc[T]
-	gather    []gatherFunc[T]
-	transpose transposeFunc[T]
-	place     placeFunc[T]
-	rotate    rotateFunc // used in float64 only
+	lanes      int // elements in a vector
+	tile       []tileFunc[T]
+	gather     []gatherFunc[T]
+	transpose  transposeFunc[T]
+	place      placeFunc[T]
+	rotate     rotateFunc // used in float64 only
+	peak       peakFunc   // this and the next two in float32 only
+	accumulate accumulateFunc
+	fromBytes  func(dst []float32, src []byte)
 
 	packs, partials sync.Pool // of *scratch[T]
 }
@@ -47,7 +50,7 @@ func chooseTier(name string) (tier, error) {
 		tierVariable, name, strings.Join(names, ", "))
 }
 
-// Tier names the kernels in use: "avx512", "avx2" or "go". They are the fastest
+// Tier names the kernels in use: "avx512", "avx2", "neon" or "go". They are the fastest
 // that the CPU supports unless the environment variable BKIFD_KERNELS names others.
 func Tier() string { return active.name }
 

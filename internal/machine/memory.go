@@ -17,7 +17,7 @@ const (
 	fallbackMemory = 4 << 30
 	// gcPercent is low because the heap is a few large arrays without pointers:
 	// collecting costs little, and garbage is large.
-	gcPercent = 8
+	gcPercent = 4
 	// ballastBytes gives the heap a floor. Without one, so low a percentage collects
 	// without pause while the heap is small, and the runtime hands each freed array
 	// back to the system, only to fault it in again for the next task.

@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bkifd/bkifd/internal/batch"
-	"github.com/bkifd/bkifd/internal/factor"
 	"github.com/bkifd/bkifd/internal/frame"
 	"github.com/bkifd/bkifd/internal/linalg"
 )
@@ -51,20 +50,30 @@ type Pass struct {
 // workspace holds V and a batch's product with it, in one precision.
 type workspace[T linalg.Float] struct{ vectors, image linalg.Matrix[T] }
 
+// PassLimits returns the batches of a pass with count vectors. A dense one is small,
+// to stay in the cache between its two products.
+func PassLimits(count int) batch.Limits {
+	limits := batch.LimitsFor(0, count)
+	limits.MinRows, limits.Dense = min(4*count, limits.MaxRows), 2<<20
+	return limits
+}
+
 // NewPass returns a pass that has seen no rows.
 func (e *Estimate) NewPass() *Pass {
 	p := &Pass{estimate: e}
 	p.product = Product{Sum: linalg.New[float64](e.Vectors.Cols, e.Vectors.Rows), Basis: frame.Checksum(e.Vectors)}
-	p.Buffer = batch.NewBuffer(batch.LimitsFor(0, e.Vectors.Rows), p.accumulate)
+	p.Buffer = batch.NewBuffer(PassLimits(e.Vectors.Rows), p.accumulate)
 	p.Widen(e.Vectors.Cols)
 	return p
 }
 
 // Product returns the product of the rows so far. It is the pass's own.
 func (p *Pass) Product() (*Product, error) {
-	if err := p.Flush(); err != nil {
+	if err := p.Finish(); err != nil {
 		return nil, err
 	}
+	p.single.recycle()
+	p.double.recycle()
 	return &p.product, nil
 }
 
@@ -73,8 +82,13 @@ func (p *Pass) accumulate(b *batch.Batch) error {
 	if b.Cols != e.Vectors.Cols {
 		return fmt.Errorf("the rows have %d columns, but the sketch has %d", b.Cols, e.Vectors.Cols)
 	}
-	b.Prepare(e.Centered)
-	if e.Single && (p.product.Single || b.WorthSingle(e.Vectors.Rows)) {
+	single := e.Single && (p.product.Single || b.WorthSingle(e.Vectors.Rows))
+	if !b.Single() {
+		b.Prepare(e.Centered)
+	} else if !single || !b.PrepareSingle(e.Centered) {
+		return batch.ErrWiden
+	}
+	if single {
 		p.product.Single = true
 		p.single.addScatter(p.product.Sum, e, b)
 	} else {
@@ -89,13 +103,27 @@ func (p *Pass) accumulate(b *batch.Batch) error {
 	return nil
 }
 
+func (w *workspace[T]) recycle() {
+	linalg.Recycle(w.vectors.Data)
+	linalg.Recycle(w.image.Data)
+	*w = workspace[T]{}
+}
+
 // addScatter adds AᵀA·V, where A is the batch centred on its own mean.
 func (w *workspace[T]) addScatter(sum linalg.Matrix[float64], e *Estimate, b *batch.Batch) {
 	if w.vectors.Rows == 0 {
-		w.vectors, w.image = linalg.NewPadded[T](sum.Rows, sum.Cols), linalg.NewPadded[T](sum.Rows, sum.Cols)
-		factor.TransposeTo(w.vectors, e.Vectors)
+		w.vectors, w.image = linalg.ScratchMatrix[T](sum.Rows, sum.Cols), linalg.ScratchMatrix[T](sum.Rows, sum.Cols)
+		const band = 512 // converts V in pieces that stay in the cache
+		piece := linalg.New[T](sum.Cols, min(band, sum.Rows))
+		for j := 0; j < sum.Rows; j += band {
+			n := min(band, sum.Rows-j)
+			linalg.Copy(piece.View(0, sum.Cols, 0, n), e.Vectors.View(0, sum.Cols, j, j+n))
+			linalg.Transpose(w.vectors.View(j, j+n, 0, sum.Cols), piece.View(0, sum.Cols, 0, n))
+		}
 	}
-	a, scores := batch.NewOperator[T](b), linalg.NewPadded[T](b.Rows, sum.Cols)
+	a, scores := batch.NewOperator[T](b), linalg.ScratchMatrix[T](b.Rows, sum.Cols)
+	defer a.Close()
+	defer linalg.Recycle(scores.Data)
 	a.Mul(scores, w.vectors)
 	a.MulTrans(w.image, scores)
 	weight := b.Unit * b.Unit

@@ -31,33 +31,61 @@ type compressor struct {
 	// needsDouble is set once a batch's spectrum has proved too steep for single
 	// precision. Later batches are likely to be the same.
 	needsDouble bool
+	// needsWiden is the same for float32 rows with their mean left in.
+	needsWiden bool
 }
 
 func newCompressor(options Options) *compressor {
 	return &compressor{options: options, random: rand.New(rand.NewPCG(options.Seed, 0))}
 }
 
-// compress reduces a prepared batch.
+// compress prepares a batch and reduces it.
 func (c *compressor) compress(b *batch.Batch) (compressed, error) {
+	small := min(b.Rows, b.Cols) <= c.options.depth()
+	single := !small && !c.needsDouble && b.WorthSingle(c.options.blockSize())
+	if !b.Single() {
+		b.Prepare(c.options.Center)
+	} else if !single || c.needsWiden || !b.PrepareSingle(c.options.Center) {
+		return compressed{}, batch.ErrWiden
+	}
 	if b.Energy == 0 {
 		return compressed{rows: linalg.New[float64](0, b.Cols)}, nil
 	}
-	if min(b.Rows, b.Cols) <= c.options.depth() {
+	if small {
 		return c.direct(b)
 	}
-	size := c.options.SketchSize
-	if !c.needsDouble && b.WorthSingle(c.options.blockSize()) {
-		a := batch.NewOperator[float32](b)
-		svd, err := krylov(c, b, a, c.options.Projection)
-		if err != nil {
-			return compressed{}, err
+	if single {
+		if part, accurate, err := c.inSingle(b); accurate || err != nil {
+			return part, err
 		}
-		if svd.Square(size-1) > singleRange*svd.Square(0) {
-			return project(c, b, a, svd)
+		if b.Single() {
+			c.needsWiden = true
+			return compressed{}, batch.ErrWiden
 		}
 		c.needsDouble = true
 	}
+	return c.inDouble(b)
+}
+
+// inSingle reports false if the spectrum is too steep for single precision.
+func (c *compressor) inSingle(b *batch.Batch) (compressed, bool, error) {
+	a := batch.NewOperator[float32](b)
+	defer a.Close()
+	if suitsGram(b) {
+		return c.viaGram(b, a)
+	}
+	svd, err := krylov(c, b, a, c.options.Projection)
+	if err != nil || tooSteep(b, svd, c.options.SketchSize) {
+		return compressed{}, false, err
+	}
+	part, err := project(c, b, a, svd)
+	return part, true, err
+}
+
+func (c *compressor) inDouble(b *batch.Batch) (compressed, error) {
+	size := c.options.SketchSize
 	a := batch.NewOperator[float64](b)
+	defer a.Close()
 	svd, err := krylov(c, b, a, c.options.Projection)
 	if err == nil && c.options.Projection == CountSketch && hasLowRank(svd, size) && missed(b, svd.Squares) > 0 {
 		// Columns that share a bucket can hide a direction, and a batch of low rank
@@ -87,8 +115,11 @@ func (c *compressor) direct(b *batch.Batch) (compressed, error) {
 // arise, and W = AᵀQ is kept from the products that the next block needs anyway.
 func krylov[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T], start Projection) (*factor.SVD[T], error) {
 	width, depth := c.options.blockSize(), c.options.depth()
-	basis, image := linalg.New[T](b.Rows, depth), linalg.New[T](b.Cols, depth)
-	left, right := linalg.NewPadded[T](b.Rows, width), linalg.NewPadded[T](b.Cols, width)
+	basis, image := linalg.ScratchMatrix[T](b.Rows, depth), linalg.ScratchMatrix[T](b.Cols, depth)
+	left, right := linalg.ScratchMatrix[T](b.Rows, width), linalg.ScratchMatrix[T](b.Cols, width)
+	defer linalg.Recycle(basis.Data)
+	defer linalg.Recycle(left.Data)
+	defer linalg.Recycle(right.Data)
 	if start == CountSketch {
 		a.MulCountSketch(left, c.random)
 	} else {
@@ -123,20 +154,22 @@ func project[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T]
 	kept := svd.Squares[:min(size, len(svd.Squares))]
 	lossless := hasLowRank(svd, size) && missed(b, kept) == 0
 	rows := svd.Rows(kept)
+	svd.Recycle()
 	if lossless {
 		return compressed{rows: factor.As[float64](rows)}, nil
 	}
-	var left, along linalg.Matrix[T]
+	left, along := linalg.New[T](b.Rows, factor.Probes), linalg.New[T](rows.Rows, factor.Probes)
 	residual, err := factor.NormBound(b.Cols, func(dst, x linalg.Matrix[T]) {
-		if left.Rows == 0 {
-			left, along = linalg.New[T](b.Rows, x.Cols), linalg.New[T](rows.Rows, x.Cols)
-		}
 		a.Mul(left, x)
 		a.MulTrans(dst, left)
 		linalg.Gemm(false, false, 1, rows, x, 0, along)
 		linalg.Gemm(true, false, -1, rows, along, 1, dst)
 	}, c.random)
 	return compressed{rows: factor.As[float64](rows), residual: residual}, err
+}
+
+func tooSteep[T linalg.Float](b *batch.Batch, svd *factor.SVD[T], size int) bool {
+	return svd.Square(size-1) <= singleRange*(svd.Square(0)+b.Offset)
 }
 
 func hasLowRank[T linalg.Float](svd *factor.SVD[T], size int) bool {

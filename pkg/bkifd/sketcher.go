@@ -50,6 +50,9 @@ func (s *Sketcher) Add(a mat.Matrix) error { return s.buffer.AddMatrix(a) }
 // AddRow adds a dense row, which must be as wide as the rows before it.
 func (s *Sketcher) AddRow(row []float64) error { return s.buffer.AddDense(row) }
 
+// AddFloat32Row is AddRow for float32 values. It is faster, and no less accurate.
+func (s *Sketcher) AddFloat32Row(row []float32) error { return s.buffer.AddSingle(row) }
+
 // AddSparseRow adds a row by its entries, in any order. Columns count from 0,
 // and a new one widens the matrix. Values in the same column are summed.
 func (s *Sketcher) AddSparseRow(columns []int32, values []float64) error {
@@ -59,7 +62,7 @@ func (s *Sketcher) AddSparseRow(columns []int32, values []float64) error {
 // Sketch returns the sketch of the rows so far; more may be added afterwards.
 // labels names every column, or is nil to leave them known by position.
 func (s *Sketcher) Sketch(labels []string) (*sketch.Sketch, error) {
-	if err := s.buffer.Flush(); err != nil {
+	if err := s.buffer.Finish(); err != nil {
 		return nil, err
 	}
 	if s.err != nil {
@@ -80,10 +83,11 @@ func (s *Sketcher) fold(b *batch.Batch) error {
 	if s.err != nil {
 		return s.err
 	}
-	b.Prepare(s.sketch.Centered)
 	part, err := s.compressor.compress(b)
 	if err != nil {
-		s.err = err
+		if !errors.Is(err, batch.ErrWiden) {
+			s.err = err
+		}
 		return err
 	}
 	factor.Scale(part.rows, b.Unit)
@@ -116,7 +120,6 @@ func Compress(a mat.Matrix, options Options) (*mat.Dense, error) {
 		if b.Rows < rows {
 			return errors.New("the matrix is too large for one batch; use a Sketcher")
 		}
-		b.Prepare(options.Center)
 		part, err := newCompressor(options).compress(b)
 		factor.Scale(part.rows, b.Unit)
 		result = factor.ToDense(part.rows)

@@ -8,6 +8,8 @@ type Block struct {
 	Rows int
 	// Dense holds Rows × Layout.Width values by row, for dense formats.
 	Dense []float64
+	// Single may hold them instead, if the layout asks for that.
+	Single []float32
 	// Start, Index and Value hold the rows of sparse formats in CSR form, with
 	// len(Start) == Rows+1. Indices are in input order, and may repeat in a row.
 	Start []int32
@@ -36,7 +38,7 @@ func (b *Block) ID(i int) []byte {
 // Reset empties the block and keeps its memory.
 func (b *Block) Reset() {
 	*b = Block{
-		Dense: b.Dense[:0], Start: b.Start[:0], Index: b.Index[:0], Value: b.Value[:0],
+		Dense: b.Dense[:0], Single: b.Single[:0], Start: b.Start[:0], Index: b.Index[:0], Value: b.Value[:0],
 		ids: b.ids[:0], idEnds: b.idEnds[:0],
 	}
 }

@@ -66,21 +66,30 @@ type decoder struct {
 }
 
 func (d *decoder) byRows(ctx context.Context, row, end int64) error {
-	obj, offset := d.source.Object, d.source.DataStart+row*d.rowBytes
+	offset := d.source.DataStart + row*d.rowBytes
 	return d.read(ctx, offset, (end-row)*d.rowBytes, func(r io.Reader) error {
 		for ; row < end; row += d.blockRows {
 			rows := min(d.blockRows, end-row)
-			raw := resize(d.raw, int(rows*d.rowBytes))
-			if err := format.Fill(r, obj, raw); err != nil {
+			if err := d.readBlock(r, int(rows)*d.width); err != nil {
 				return err
 			}
-			d.kind.Decode(resize(&d.out.Block.Dense, int(rows)*d.width), raw)
 			if err := d.deliver(row, rows); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
+}
+
+// readBlock fills the block with the next n values.
+func (d *decoder) readBlock(r io.Reader, n int) error {
+	if d.givesSingle() {
+		return d.readSingle(r, n)
+	}
+	raw := resize(d.raw, n*d.kind.size)
+	err := format.Fill(r, d.source.Object, raw)
+	d.kind.Decode(resize(&d.out.Block.Dense, n), raw)
+	return err
 }
 
 func (d *decoder) byColumns(ctx context.Context, row, end int64) error {

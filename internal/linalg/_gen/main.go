@@ -107,7 +107,7 @@ func writeTable(w *bytes.Buffer, t target) {
 	}
 	shared := target{isa: avx2, element: t.element}
 	if t.element == single {
-		fmt.Fprintf(w, "peak: %s,\naccumulate: %s,\n", shared.name("peak"), shared.name("accumulate"))
+		fmt.Fprintf(w, "peak: %s,\naccumulate: %s,\nfromBytes: %s,\n", shared.name("peak"), shared.name("accumulate"), shared.name("fromBytes"))
 	}
 	fmt.Fprintf(w, "transpose: %s,\nplace: %s,\n}\n}\n", shared.name("transpose"), shared.name("place"))
 }

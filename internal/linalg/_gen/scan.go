@@ -1,0 +1,81 @@
+package main
+
+import (
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// scanStep is the number of float32s that the scanning kernels take at a time.
+const scanStep = 16
+
+// emitScans emits the kernels over one run of float32s, which both tiers use.
+func emitScans(t target) {
+	emitPeak(t)
+	emitAccumulate(t)
+	emitFromBytes(t)
+}
+
+func emitFromBytes(t target) {
+	t.begin(t.name("fromBytes"), "dst []float32, src []byte")
+	dst, src, count := t.pointer("dst"), t.pointer("src"), t.Load(t.Param("src").Len(), t.GP64())
+	t.JMP(label("test"))
+	t.Label("step")
+	for v := range scanStep / 8 {
+		t.VPMOVZXBD(operand.Mem{Base: src, Disp: 8 * v}, t.vector(v))
+		t.VCVTDQ2PS(t.vector(v), t.vector(v))
+		t.VMOVUPS(t.vector(v), t.at(dst, v))
+	}
+	t.ADDQ(imm(scanStep), src)
+	t.ADDQ(imm(4*scanStep), dst)
+	t.Label("test")
+	t.SUBQ(imm(scanStep), count)
+	t.JGE(label("step"))
+	t.end()
+}
+
+func emitPeak(t target) {
+	t.begin(t.name("peak"), "x []float32, lanes *[8]uint32")
+	x, count := t.pointer("x"), t.Load(t.Param("x").Len(), t.GP64())
+	t.zero(reg.Y0)
+	t.JMP(label("test"))
+	t.Label("step")
+	for v, scratch := range []reg.Register{reg.Y1, reg.Y2} {
+		t.VMOVDQU(t.at(x, v), scratch)
+		t.VPADDD(scratch, scratch, scratch) // drops the sign
+		t.VPMAXUD(scratch, reg.Y0, reg.Y0)
+	}
+	t.ADDQ(imm(4*scanStep), x)
+	t.Label("test")
+	t.SUBQ(imm(scanStep), count)
+	t.JGE(label("step"))
+	t.VMOVDQU(reg.Y0, operand.Mem{Base: t.Load(t.Param("lanes"), t.GP64())})
+	t.end()
+}
+
+func emitAccumulate(t target) {
+	const vectors = scanStep / 4
+	t.begin(t.name("accumulate"), "sums []float64, x []float32, squares *[16]float64")
+	sums, x, count := t.pointer("sums"), t.pointer("x"), t.Load(t.Param("x").Len(), t.GP64())
+	for v := range vectors {
+		t.zero(t.vector(v))
+	}
+	t.JMP(label("test"))
+	t.Label("step")
+	for v := range vectors {
+		wide := t.vector(vectors + v)
+		t.VCVTPS2PD(operand.Mem{Base: x, Disp: 16 * v}, wide)
+		t.VFMADD231PD(wide, wide, t.vector(v))
+		t.VADDPD(t.at(sums, v), wide, wide)
+		t.VMOVUPD(wide, t.at(sums, v))
+	}
+	t.ADDQ(imm(4*scanStep), x)
+	t.LEAQ(operand.Mem{Base: sums, Disp: 8 * scanStep}, sums)
+	t.Label("test")
+	t.SUBQ(imm(scanStep), count)
+	t.JGE(label("step"))
+	squares := t.Load(t.Param("squares"), t.GP64())
+	for v := range vectors {
+		t.VMOVUPD(t.vector(v), t.at(squares, v))
+	}
+	t.end()
+}
