@@ -21,10 +21,13 @@ type Operator[T linalg.Float] struct {
 	batch  *Batch
 	dense  linalg.Matrix[T]
 	sparse *linalg.Sparse[T]
-	copied []T // the values, if they had to be converted
+	values []T
+	// converted says that values is a copy, and sole that it is the only one left.
+	converted, sole bool
 }
 
-// NewOperator returns b's operator, which is valid as long as b is.
+// NewOperator returns b's operator, which is valid as long as b is. It may take b's
+// values, until Restore.
 func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
 	if b.Single() {
 		held := linalg.Matrix[float32]{Rows: b.Rows, Cols: b.Cols, Stride: b.Cols, Data: b.single.values}
@@ -34,10 +37,16 @@ func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
 	values, same := any(b.values).([]T)
 	if !same {
 		values = linalg.Scratch[T](len(b.values))
+		o.converted, o.sole = true, true
 		for i, value := range b.values {
-			values[i] = T(value)
+			if values[i] = T(value); float64(values[i]) != value {
+				o.sole = false
+			}
 		}
-		o.copied = values
+	}
+	if o.values = values; o.sole { // as with ratings and counts
+		linalg.Recycle(b.values)
+		b.values = nil
 	}
 	if b.sparse {
 		o.sparse = linalg.NewSparse(linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values})
@@ -47,9 +56,22 @@ func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
 	return o
 }
 
+// Restore makes the batch fit for another operator.
+func (o *Operator[T]) Restore() {
+	if !o.sole {
+		return
+	}
+	o.batch.values, o.sole = linalg.Scratch[float64](len(o.values)), false
+	for i, value := range o.values {
+		o.batch.values[i] = float64(value)
+	}
+}
+
 // Close passes the operator's memory on. Calling it is optional.
 func (o *Operator[T]) Close() {
-	linalg.Recycle(o.copied)
+	if o.converted {
+		linalg.Recycle(o.values)
+	}
 	if o.sparse != nil {
 		o.sparse.Recycle()
 	}
@@ -109,7 +131,7 @@ func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], random *rand.Rand) {
 			clear(row)
 			for at := b.start[i]; at < b.start[i+1]; at++ {
 				c := cells[b.index[at]]
-				row[c.bucket] += T(c.sign) * T(b.values[at])
+				row[c.bucket] += T(c.sign) * o.values[at]
 			}
 		}
 	} else {

@@ -68,9 +68,14 @@ func (c *compressor) compress(b *batch.Batch) (compressed, error) {
 }
 
 // inSingle reports false if the spectrum is too steep for single precision.
-func (c *compressor) inSingle(b *batch.Batch) (compressed, bool, error) {
+func (c *compressor) inSingle(b *batch.Batch) (_ compressed, accurate bool, _ error) {
 	a := batch.NewOperator[float32](b)
-	defer a.Close()
+	defer func() {
+		if !accurate {
+			a.Restore()
+		}
+		a.Close()
+	}()
 	if suitsGram(b) {
 		return c.viaGram(b, a)
 	}

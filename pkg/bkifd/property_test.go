@@ -213,17 +213,22 @@ func TestLargeBatchesKeepTheGuarantees(t *testing.T) {
 	random := mattest.Random(1)
 	options := bkifd.Defaults(20)
 	const rows, cols = 8000, 200
+	whole := mat.NewDense(rows, cols, nil) // float32 holds these exactly
+	whole.Apply(func(i, j int, _ float64) float64 { return float64(i%7*(j%5) - i%3*(j%4)) }, whole)
 	for name, test := range map[string]struct {
 		a         *mat.Dense
 		tolerance float64
 		exact     bool
 	}{
-		"flat spectrum":  {a: mattest.LowRank(random, rows, cols, cols, 0.98), tolerance: 1e-8},
-		"steep spectrum": {a: mattest.LowRank(random, rows, cols, cols, 0.8), tolerance: 1e-13},
-		"low rank":       {a: mattest.LowRank(random, rows, cols, 30, 0.5), tolerance: 1e-13, exact: true},
+		"flat spectrum":             {a: mattest.LowRank(random, rows, cols, cols, 0.98), tolerance: 1e-8},
+		"steep spectrum":            {a: mattest.LowRank(random, rows, cols, cols, 0.8), tolerance: 1e-13},
+		"whole numbers of low rank": {a: whole, tolerance: 1e-13, exact: true},
+		"low rank":                  {a: mattest.LowRank(random, rows, cols, 30, 0.5), tolerance: 1e-13, exact: true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			scaleAndShift(random, test.a, 3)
+			if test.a != whole {
+				scaleAndShift(random, test.a, 3)
+			}
 			for _, input := range []mat.Matrix{test.a, mattest.Sparse{Matrix: test.a}} {
 				sketcher := must(bkifd.New(options))
 				must(0, sketcher.Add(input))
