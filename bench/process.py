@@ -28,6 +28,16 @@ def bkifd(source: Path, model: Path, *flags: str) -> Command:
     return [ROOT / "bin/coordinator", "run", source, "--out", model, *flags]
 
 
+def generated_ratings(folder: Path, users: int, films: int) -> Path:
+    """Return a ratings file of the given shape, made by bench/generate unless it exists."""
+    path = folder / f"generated-{users}x{films}.csv"
+    if not path.exists():
+        partial = path.with_name("partial-" + path.name)
+        subprocess.run([ROOT / ".tools/generate", f"--users={users}", f"--films={films}", f"--out={partial}"], check=True)
+        partial.rename(path)
+    return path
+
+
 def measure(command: Command) -> Run:
     """Run a command under GNU time: a direct child's peak memory would start from this process's."""
     stages: defaultdict[str, float] = defaultdict(float)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 
 def ratings(path: Path, rng: np.random.Generator) -> None:
@@ -37,17 +38,26 @@ def ratings(path: Path, rng: np.random.Generator) -> None:
     }).to_csv(path, index=False)
 
 
-def fashion(path: Path, _: np.random.Generator) -> None:
+def fashion_images() -> NDArray[np.uint8]:
     with gzip.open("/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz") as images:
-        np.save(path, np.frombuffer(images.read(), np.uint8, offset=16).reshape(-1, 784))
+        return np.frombuffer(images.read(), np.uint8, offset=16).reshape(-1, 784)
 
 
-def dense(path: Path, rng: np.random.Generator) -> None:
-    n, d, k, zeta = 60_000, 5_000, 50, 10
+def signal_and_noise(n: int, d: int, k: int, rng: np.random.Generator) -> NDArray[np.float32]:
+    """Return the paper's SDU + N/zeta."""
+    zeta = 10
     basis = np.linalg.qr(rng.standard_normal((d, k)))[0].T
     a = rng.standard_normal((n, d), dtype=np.float32) / zeta
     a += (rng.standard_normal((n, k)) * (1 - np.arange(k) / k)).astype("f4") @ basis.astype("f4")
-    np.save(path, a)
+    return a
+
+
+def fashion(path: Path, _: np.random.Generator) -> None:
+    np.save(path, fashion_images())
+
+
+def dense(path: Path, rng: np.random.Generator) -> None:
+    np.save(path, signal_and_noise(60_000, 5_000, 50, rng))
 
 
 WRITERS = {"ratings.csv": ratings, "fashion.npy": fashion, "dense.npy": dense}

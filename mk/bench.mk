@@ -2,6 +2,11 @@ BENCH_DATA ?= bench/data
 BENCH_RESULTS ?= bench/results
 BENCH_WORKLOADS ?= ratings fashion dense
 BENCH_TURNS ?= 5
+BENCH_PLOTS ?= docs/plots
+# Flags for bench/paper.py, such as --full, and for bench/growth.py and bench/shards.py.
+BENCH_PAPER ?=
+BENCH_GROWTH ?=
+BENCH_SHARDS ?=
 
 # OpenBLAS takes processors newer than itself for very old ones, which would flatter bkifd.
 OPENBLAS_CORETYPE ?= $(shell if grep -qsw avx512f /proc/cpuinfo; then echo SkylakeX; \
@@ -11,14 +16,34 @@ BENCH_PYTHON = $(addprefix OPENBLAS_CORETYPE=,$(OPENBLAS_CORETYPE)) /usr/bin/pyt
 BENCH_FILES := ratings.csv fashion.npy dense.npy
 BENCH_INPUTS := $(foreach name,$(BENCH_WORKLOADS),$(BENCH_DATA)/$(or $(filter $(name).%,$(BENCH_FILES)),$(name)))
 
-.PHONY: bench bench-packages bench-peers
+.PHONY: bench bench-packages bench-generator bench-peers bench-paper bench-growth bench-sizes bench-shards bench-kernels
 
 # One after another even under -j, since each needs the machine to itself.
 bench: ## Run all the benchmarks (Debian; root, if packages are missing)
-	for part in peers; do $(MAKE) --no-print-directory bench-$$part || exit; done
+	for part in peers kernels growth paper; do $(MAKE) --no-print-directory bench-$$part || exit; done
 
 bench-peers: build bench-packages $(BENCH_INPUTS) ## Time bkifd and its peers on BENCH_WORKLOADS, BENCH_TURNS times
 	$(BENCH_PYTHON) bench/compare.py --turns $(BENCH_TURNS) --results $(BENCH_RESULTS) $(BENCH_INPUTS)
+
+bench-paper: bench-packages ## Repeat the paper's comparison; BENCH_PAPER=--full for its full size
+	$(GO) build -o .tools/ ./bench/sketchers
+	$(BENCH_PYTHON) bench/paper.py --program .tools/sketchers --results $(BENCH_RESULTS) --plots $(BENCH_PLOTS) $(BENCH_PAPER)
+
+bench-growth: ## Run bench-sizes and bench-shards
+	for part in sizes shards; do $(MAKE) --no-print-directory bench-$$part || exit; done
+
+bench-sizes: build bench-generator bench-packages ## Measure time and memory at 10 times the rows and the columns
+	$(BENCH_PYTHON) bench/growth.py --data $(BENCH_DATA) --results $(BENCH_RESULTS) $(BENCH_GROWTH)
+
+bench-shards: build bench-generator bench-packages ## Measure the error from 1 to 1,024 shards
+	$(BENCH_PYTHON) bench/shards.py --data $(BENCH_DATA) --results $(BENCH_RESULTS) --plots $(BENCH_PLOTS) $(BENCH_SHARDS)
+
+bench-kernels: bench-packages ## Compare GEMM with OpenBLAS's, and time the ratings parser, on one core
+	$(GO) test -c -o .tools/ ./internal/linalg ./internal/input
+	OPENBLAS_NUM_THREADS=1 GOMAXPROCS=1 $(BENCH_PYTHON) bench/kernels.py --tests .tools --results $(BENCH_RESULTS)
+
+bench-generator:
+	$(GO) build -o .tools/ ./bench/generate
 
 bench-packages:
 	bench/packages.sh
