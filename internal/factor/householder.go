@@ -8,10 +8,6 @@ import (
 	"github.com/bkifd/bkifd/internal/linalg"
 )
 
-func column(values []float64) linalg.Matrix[float64] {
-	return linalg.Matrix[float64]{Rows: len(values), Cols: 1, Stride: 1, Data: values}
-}
-
 // tridiagonalise returns T and Qᵀ, padded for linalg.Rotate, with a = QTQᵀ. It
 // overwrites a, which is symmetric with entries of at most about 1.
 //
@@ -36,7 +32,8 @@ func tridiagonalise(a linalg.Matrix[float64]) (diagonal, off []float64, rows lin
 
 		m := len(v)
 		w := pair.Row(1)[:m]
-		linalg.Gemm(false, false, weights[k], rest, column(v), 0, column(w))
+		linalg.CombineRows(w, v, rest)
+		floats.Scale(weights[k], w)
 		floats.AddScaled(w, -weights[k]/2*floats.Dot(w, v), v)
 		copy(pair.Row(0), v)
 		copy(pair.Row(2), v)
@@ -44,16 +41,18 @@ func tridiagonalise(a linalg.Matrix[float64]) (diagonal, off []float64, rows lin
 	}
 	diagonal[n-1] = a.Row(n - 1)[n-1]
 
-	rows = linalg.New[float64](n, (n+linalg.RotateWidth-1)/linalg.RotateWidth*linalg.RotateWidth)
+	q := linalg.New[float64](n, n)
 	for i := range n {
-		rows.Row(i)[i] = 1
+		q.Row(i)[i] = 1
 	}
 	for k := n - 2; k >= 0; k-- {
-		if v, rest := column(a.Row(k)[k+1:]), rows.View(k+1, n, k+1, n); weights[k] != 0 {
-			image := column(pair.Row(1)[:v.Rows])
-			linalg.Gemm(false, false, 1, rest, v, 0, image)
-			linalg.Gemm(false, false, -weights[k], image, a.View(k, k+1, k+1, n), 1, rest)
+		if v, rest := a.View(k, k+1, k+1, n), q.View(k+1, n, k+1, n); weights[k] != 0 {
+			image := pair.View(0, 1, 0, v.Cols)
+			linalg.CombineRows(image.Row(0), v.Row(0), rest)
+			linalg.Gemm(true, false, -weights[k], v, image, 1, rest)
 		}
 	}
+	rows = linalg.New[float64](n, (n+linalg.RotateWidth-1)/linalg.RotateWidth*linalg.RotateWidth)
+	linalg.Transpose(rows.View(0, n, 0, n), q)
 	return diagonal, off, rows
 }

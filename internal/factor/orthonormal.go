@@ -3,6 +3,7 @@ package factor
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/linalg"
@@ -84,8 +85,8 @@ func distanceFromIdentity(g linalg.Matrix[float64]) float64 {
 	return math.Sqrt(sum)
 }
 
-// inverseCholesky returns R⁻¹, where RᵀR = g, and g's condition number, which
-// is infinite if g is not positive definite.
+// inverseCholesky returns R⁻¹, where RᵀR = g, and about g's condition number,
+// which is infinite if g is not positive definite.
 func inverseCholesky(g linalg.Matrix[float64]) (linalg.Matrix[float64], float64) {
 	var cholesky mat.Cholesky
 	var inverse mat.TriDense
@@ -93,7 +94,32 @@ func inverseCholesky(g linalg.Matrix[float64]) (linalg.Matrix[float64], float64)
 		inverse.InverseTri(cholesky.RawU()) != nil {
 		return linalg.Matrix[float64]{}, math.Inf(1)
 	}
-	return FromDense(mat.DenseCopyOf(&inverse), g.Rows), cholesky.Cond()
+	result := FromDense(mat.DenseCopyOf(&inverse), g.Rows)
+	// gonum's estimate is for the 1-norm, and can be hundreds of times too large.
+	return result, squaredNorm(FromDense(mat.DenseCopyOf(cholesky.RawU()), g.Rows)) * squaredNorm(result)
+}
+
+// squaredNorm estimates ‖a‖₂² from below, by a few power iterations from a's
+// longest row. That start alone is within a factor of a.Rows.
+func squaredNorm(a linalg.Matrix[float64]) (square float64) {
+	const iterations = 4
+	x, image := make([]float64, a.Cols), make([]float64, a.Rows)
+	for i := range a.Rows {
+		if length := floats.Dot(a.Row(i), a.Row(i)); length > square {
+			square = length
+			copy(x, a.Row(i))
+		}
+	}
+	for range iterations {
+		floats.Scale(1/floats.Norm(x, 2), x)
+		for i := range image {
+			image[i] = floats.Dot(a.Row(i), x)
+		}
+		square = floats.Dot(image, image)
+		floats.Scale(1/math.Sqrt(square), image)
+		linalg.CombineRows(x, image, a)
+	}
+	return square
 }
 
 // OrthonormalRows returns what Gram-Schmidt makes of a's rows, taken in order.

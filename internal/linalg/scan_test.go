@@ -3,6 +3,8 @@ package linalg
 import (
 	"math"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 func TestScansMatchPlainLoopsOnEveryTier(t *testing.T) {
@@ -56,6 +58,21 @@ func TestTransposeOnEveryTier(t *testing.T) {
 						t.Fatalf("%s: %d×%d differs at (%d, %d)", tier.name, rows, cols, i, j)
 					}
 				}
+			}
+		}
+	}
+}
+
+func TestCombineRowsMatchesGemmOnEveryTier(t *testing.T) {
+	rng := seeded()
+	for _, tier := range tiers {
+		for _, rows := range []int{0, 1, 7, 2100} {
+			cols := rng.IntN(150)
+			a, weights := random(rng, New[float64](rows, cols)), random(rng, New[float64](1, rows))
+			got, want := random(rng, New[float64](1, cols)), New[float64](1, cols)
+			Gemm(false, false, 1, weights, a, 0, want)
+			if using(tier, func() { CombineRows(got.Data, weights.Data, a) }); !floats.EqualApprox(got.Data, want.Data, 1e-12) {
+				t.Errorf("%s: %d×%d differs", tier.name, rows, cols)
 			}
 		}
 	}
