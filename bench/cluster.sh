@@ -18,7 +18,7 @@ start_coordinator "$scratch" "$(dirname "$input")"
 start_worker first taskset -c 0
 steady=$pids
 echo '   local     one     two  (ms)'
-for _ in 1 2 3 4 5; do
+for _ in $(seq "${TURNS:-5}"); do
 	timed taskset -c 0,1 bin/coordinator run
 	timed bin/coordinator submit --wait
 	start_worker second taskset -c 1

@@ -124,7 +124,7 @@ func (s *SVD[T]) Rows(squares []float64) linalg.Matrix[T] {
 	if !s.wide {
 		return As[T](Transpose(scaledColumns[float64](s.vectors, weights)))
 	}
-	rows := linalg.New[T](len(squares), width)
+	rows := linalg.ScratchPacked[T](len(squares), width)
 	linalg.Gemm(true, s.trans, 1, scaledColumns[T](s.vectors, weights), s.a, 0, rows)
 	return rows
 }

@@ -139,7 +139,7 @@ func (r *Reader) Matrix(rows, cols int) linalg.Matrix[float64] {
 	if r.err != nil {
 		return linalg.New[float64](0, 0)
 	}
-	array := linalg.New[float64](rows, cols)
+	array := linalg.ScratchPacked[float64](rows, cols)
 	Decode(array.Data[:rows*cols], r.fill)
 	return array
 }

@@ -122,8 +122,12 @@ func (d *Driver) refine(ctx context.Context, s *sketched) (r refinement, err err
 		r.passes++
 		b := &builder{plan: d.Plan}
 		s.rows.Kind, s.rows.Inputs = KindRefine, []string{s.estimate}
-		product := b.reduce(KindSum, s.sources, b.each(s.sources, s.rows))
-		s.estimate = b.add(Recipe{Kind: KindSolve, Inputs: []string{s.estimate, product}}, smallWeight)
+		products := []string{b.reduce(KindSum, s.sources, b.each(s.sources, s.rows))}
+		// Nothing else can run by then, so solving does the last sum too.
+		if last := len(b.tasks) - 1; b.tasks[last].Kind == KindSum && b.tasks[last].Key == products[0] {
+			products, b.tasks = b.tasks[last].Inputs, b.tasks[:last]
+		}
+		s.estimate = b.add(Recipe{Kind: KindSolve, Inputs: append([]string{s.estimate}, products...)}, smallWeight)
 		if err := d.run(ctx, fmt.Sprintf("refine %d/%d", r.passes, most), b, []string{s.estimate}); err != nil {
 			return r, err
 		}

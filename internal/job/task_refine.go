@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
@@ -116,6 +117,7 @@ func (x *execution) refine(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
+	defer linalg.Recycle(estimate.Vectors.Data)
 	return x.saveProduct(product)
 }
 
@@ -167,9 +169,12 @@ func (x *execution) addProducts(ctx context.Context, first int) (total *spectral
 		}
 		if total == nil {
 			total = product
-		} else if err := total.Add(product); err != nil {
+			continue
+		}
+		if err := total.Add(product); err != nil {
 			return nil, err
 		}
+		linalg.Recycle(product.Sum.Data)
 	}
 	return total, nil
 }
@@ -182,7 +187,7 @@ func (x *execution) sum(ctx context.Context) (facts, error) {
 	return x.saveProduct(total)
 }
 
-// solve takes an estimate and the product of a whole pass.
+// solve takes an estimate and the products of a whole pass.
 func (x *execution) solve(ctx context.Context) (facts, error) {
 	estimate, columns, err := x.loadEstimate(ctx)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/bkifd/bkifd/internal/combine"
 	"github.com/bkifd/bkifd/internal/factor"
 	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/bkifd"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
@@ -74,12 +75,23 @@ func (x *execution) merge(ctx context.Context) (facts, error) {
 		if err := x.reserve(mergeMemory(max(height(merged), height(next)), unitedWidth(merged, next))); err != nil {
 			return facts{}, err
 		}
-		if merged, err = combine.Pair(merged, next, parts); err != nil {
+		both, err := combine.Pair(merged, next, parts)
+		if err != nil {
 			return facts{}, err
 		}
+		recycle(merged, next)
+		merged = both
 		x.Progress(float64(i) / float64(len(x.Inputs)))
 	}
 	return x.saveSketch(merged)
+}
+
+// recycle passes on the memory of sketches that nothing refers to any more.
+func recycle(sketches ...*sketch.Sketch) {
+	for _, s := range sketches {
+		linalg.Recycle(factor.FromDense(s.B, 0).Data)
+		linalg.Recycle(factor.FromDense(s.Guide, 0).Data)
+	}
 }
 
 func unitedWidth(a, b *sketch.Sketch) int64 {

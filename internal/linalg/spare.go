@@ -79,6 +79,11 @@ func Scratch[T Float | int32](n int) []T {
 	return aligned[T](n + n/16)[:n] // the next taker may need a little more
 }
 
+// ScratchPacked is New with arbitrary contents. Recycle takes its Data.
+func ScratchPacked[T Float](rows, cols int) Matrix[T] {
+	return Matrix[T]{Rows: rows, Cols: cols, Stride: cols, Data: Scratch[T](rows * cols)}
+}
+
 // ScratchMatrix is NewPadded with arbitrary contents. Recycle takes its Data.
 func ScratchMatrix[T Float](rows, cols int) Matrix[T] {
 	stride := roundUp(cols, cacheLine/sizeOf[T]())

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
@@ -57,15 +58,20 @@ func (e *Estimate) Intervals(s *sketch.Sketch, rank int) (low, high []float64) {
 // Residuals returns ‖Cv − θv‖/θ for each of the estimate's vectors v, where θ = vᵀCv,
 // from a whole pass's product.
 func (e *Estimate) Residuals(p *Product) []float64 {
-	image := factor.Transpose(p.Sum)
-	quotients, residuals := make([]float64, image.Rows), make([]float64, image.Rows)
+	count, width := e.Vectors.Rows, e.Vectors.Cols
+	quotients, residuals := make([]float64, count), make([]float64, count)
+	image := linalg.ScratchMatrix[float64](count, width)
+	defer linalg.Recycle(image.Data)
+	linalg.Transpose(image, p.Sum)
 	for i := range quotients {
 		quotients[i] = floats.Dot(image.Row(i), e.Vectors.Row(i))
 	}
-	floor := max(residualFloor*floats.Max(quotients), math.SmallestNonzeroFloat64)
+	floor := max(residualFloor*floats.Max(quotients), 0x1p-1000)
 	for i, quotient := range quotients {
-		floats.AddScaled(image.Row(i), -quotient, e.Vectors.Row(i))
-		residuals[i] = min(floats.Norm(image.Row(i), 2)/max(quotient, floor), math.MaxFloat64)
+		row := image.Row(i)
+		floats.AddScaled(row, -quotient, e.Vectors.Row(i))
+		floats.Scale(1/max(quotient, floor), row) // first, so that its squares stay in range
+		residuals[i] = min(math.Sqrt(floats.Dot(row, row)), math.MaxFloat64)
 	}
 	return residuals
 }
