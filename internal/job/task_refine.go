@@ -97,15 +97,25 @@ func (x *execution) refine(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
+	defer linalg.Recycle(estimate.Vectors.Data)
 	pass, renumber := estimate.NewPass(), newRenumbering(columns)
 	x.addSingle = pass.AddSingle
+	return x.runPass(estimate, pass, func(add func(*input.Block) error) error {
+		return x.eachRow(ctx, func(block *input.Block, labels []string) error {
+			if err := renumber.apply(block, labels); err != nil {
+				return err
+			}
+			return add(block)
+		})
+	})
+}
+
+// runPass stores the product of the rows that read adds, in the estimate's columns.
+func (x *execution) runPass(estimate *spectral.Estimate, pass *spectral.Pass, read func(add func(*input.Block) error) error) (facts, error) {
 	seen := extent{width: int64(estimate.Vectors.Cols)}
-	err = x.eachRow(ctx, func(block *input.Block, labels []string) error {
-		seen.include(block, labels)
+	err := read(func(block *input.Block) error {
+		seen.include(block, nil)
 		if err := x.reserve(refineMemory(int64(estimate.Vectors.Rows), seen, x.Layout.Sparse())); err != nil {
-			return err
-		}
-		if err := renumber.apply(block, labels); err != nil {
 			return err
 		}
 		return x.feed(block, pass.AddDense, pass.AddSparse)
@@ -117,7 +127,6 @@ func (x *execution) refine(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	defer linalg.Recycle(estimate.Vectors.Data)
 	return x.saveProduct(product)
 }
 

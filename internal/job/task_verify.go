@@ -66,22 +66,9 @@ func (x *execution) probe(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	pass, seen := estimate.NewPass(), extent{width: int64(estimate.Vectors.Cols)}
-	err = x.eachAligned(ctx, newAligner(m, x.Layout.Sparse()), func(block *input.Block) error {
-		seen.include(block, nil)
-		if err := x.reserve(refineMemory(int64(estimate.Vectors.Rows), seen, x.Layout.Sparse())); err != nil {
-			return err
-		}
-		return x.feed(block, pass.AddDense, pass.AddSparse)
+	return x.runPass(estimate, estimate.NewPass(), func(add func(*input.Block) error) error {
+		return x.eachAligned(ctx, newAligner(m, x.Layout.Sparse()), add)
 	})
-	if err != nil {
-		return facts{}, err
-	}
-	product, err := pass.Product()
-	if err != nil {
-		return facts{}, err
-	}
-	return x.saveProduct(product)
 }
 
 // lanczos takes vectors and their product with C. The first step also measures the
