@@ -33,10 +33,23 @@ type Batch struct {
 	start, index []int32
 	values       []float64
 	single       singleRows // in place of values
+	palette      []float64  // likewise, for coded entries
 }
 
 // Entries returns the number of values stored.
-func (b *Batch) Entries() int { return len(b.values) + len(b.single.values) }
+func (b *Batch) Entries() int { return max(len(b.index), len(b.values), len(b.single.values)) }
+
+// Bytes returns about the memory that a prepared batch takes.
+func (b *Batch) Bytes() int64 {
+	return int64(4*(len(b.start)+len(b.index)+len(b.single.values)) + 8*(len(b.values)+3*b.Cols))
+}
+
+// Take moves the batch's contents to a new one, which a consumer may keep.
+func (b *Batch) Take() *Batch {
+	taken := *b
+	*b = Batch{sparse: b.sparse}
+	return &taken
+}
 
 // Sparse reports whether the rows came as entries.
 func (b *Batch) Sparse() bool { return b.sparse }
@@ -45,8 +58,11 @@ func (b *Batch) Sparse() bool { return b.sparse }
 func fitsSingle(energy float64) bool { return energy >= 0x1p-10 && energy <= 0x1p40 }
 
 // Prepare measures the batch, centres it on its own mean if asked to, and
-// scales it so that its fourth powers fit a float32. Call it once.
+// scales it so that its fourth powers fit a float32. A second call does nothing.
 func (b *Batch) Prepare(center bool) {
+	if b.Squares != nil {
+		return
+	}
 	b.Mean, b.MeanLow, b.Squares = make([]float64, b.Cols), make([]float64, b.Cols), make([]float64, b.Cols)
 	if b.sparse {
 		b.prepareSparse(center)
@@ -57,10 +73,8 @@ func (b *Batch) Prepare(center bool) {
 	if b.Energy > 0 && !fitsSingle(b.Energy) {
 		_, exponent := math.Frexp(math.Sqrt(b.Energy))
 		b.Unit = math.Ldexp(1, exponent)
-		inverse := 1 / b.Unit
-		for i := range b.values {
-			b.values[i] *= inverse
-		}
+		floats.Scale(1/b.Unit, b.values)
+		floats.Scale(1/b.Unit, b.palette)
 	}
 }
 
@@ -95,81 +109,6 @@ func (b *Batch) prepareDense(center bool) {
 	}
 }
 
-// moments holds a column's sum and sum of squares.
-type moments struct{ sum, squares float64 }
-
-func (b *Batch) sparseMoments() []moments {
-	columns := make([]moments, b.Cols)
-	for at, column := range b.index {
-		value, m := b.values[at], &columns[column]
-		m.sum += value
-		m.squares += value * value
-	}
-	return columns
-}
-
-func (b *Batch) prepareSparse(center bool) {
-	n := float64(b.Rows)
-	columns := b.sparseMoments()
-	origin := make([]float64, b.Cols)
-	// Implicit centring cancels where a column's mean dwarfs its spread, so such
-	// columns are shifted for real. The test holds only for columns that are at
-	// least 8/9 full, which limits the fill. The second shift removes the rounding
-	// of the first, and leaves a constant column at exactly 0.
-	for round := 0; center && round < 2; round++ {
-		shift := make(map[int32]float64)
-		for j, m := range columns {
-			if mean := m.sum / n; 9*mean*m.sum > 8*m.squares {
-				shift[int32(j)] = mean
-				origin[j], b.MeanLow[j] = TwoSum(origin[j], mean)
-			}
-		}
-		if len(shift) == 0 {
-			break
-		}
-		b.shiftColumns(shift)
-		columns = b.sparseMoments()
-	}
-	for j, m := range columns {
-		mean := m.sum / n
-		b.Mean[j], b.MeanLow[j] = TwoSum(origin[j], b.MeanLow[j]+mean)
-		if center {
-			m.squares -= mean * m.sum
-		}
-		b.Squares[j] = max(m.squares, 0)
-	}
-	b.implicit = center
-}
-
-// shiftColumns subtracts from every cell of the given columns, stored or not.
-func (b *Batch) shiftColumns(shift map[int32]float64) {
-	var shifted []int32
-	var origins []float64
-	position := make([]int32, b.Cols) // 1 + the place in shifted, or 0
-	for j := range int32(b.Cols) {
-		if by, ok := shift[j]; ok {
-			shifted, origins = append(shifted, j), append(origins, -by)
-			position[j] = int32(len(shifted))
-		}
-	}
-	size := len(b.index) + len(shifted)*b.Rows/8
-	index, values := linalg.Scratch[int32](size)[:0], linalg.Scratch[float64](size)[:0]
-	from := int32(0)
-	for i := range b.Rows {
-		first := int32(len(index))
-		index, values = append(index, shifted...), append(values, origins...)
-		for ; from < b.start[i+1]; from++ {
-			if at := position[b.index[from]]; at > 0 {
-				values[first+at-1] += b.values[from]
-			} else {
-				index, values = append(index, b.index[from]), append(values, b.values[from])
-			}
-		}
-		b.start[i+1] = int32(len(index))
-	}
-	b.index, b.values = index, values
-}
-
 // Dense returns an Operator's matrix in full. It is meant for batches with few
 // rows or few columns, and may share the batch's memory.
 func (b *Batch) Dense() linalg.Matrix[float64] {
@@ -180,7 +119,8 @@ func (b *Batch) Dense() linalg.Matrix[float64] {
 	for i := range b.Rows {
 		row := full.Row(i)
 		for at := b.start[i]; at < b.start[i+1]; at++ {
-			row[b.index[at]] = b.values[at]
+			column, value := b.entry(at)
+			row[column] = value
 		}
 	}
 	if b.implicit {

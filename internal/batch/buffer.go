@@ -24,7 +24,9 @@ const (
 	// SparseEntries ends a sparse batch of automatic size. Larger
 	// batches spread the cost of shrinking further, and take more memory.
 	SparseEntries = 7 << 19
-	// DenseEntries does the same for a dense one.
+	// CodedEntries does the same for one with few distinct values, and DenseEntries
+	// for a dense one.
+	CodedEntries = 6 << 20
 	DenseEntries = 8 << 20
 
 	// maxEntries keeps a batch's offsets within int32, with room for one more row.
@@ -48,7 +50,7 @@ func LimitsFor(rows, depth int) Limits {
 	if rows > 0 {
 		return Limits{MinRows: rows, MaxRows: rows}
 	}
-	const workspace = 11 << 20 // numbers
+	const workspace = 16 << 20 // numbers
 	return Limits{MinRows: depth / 2, MaxRows: max(2*depth, min(workspace/max(depth, 1), 1<<16))}
 }
 
@@ -62,9 +64,11 @@ type Buffer struct {
 	added   int64
 	wide    []float64 // a row on its way from float32
 	slot    []int32   // per column, 1 + the position of its latest entry in the batch
+	codes   codeTable // of the batch's palette
+	row     sparseRow // a row on its way to being coded
 }
 
-// NewBuffer returns an empty buffer. consume may change a batch, and must not keep it.
+// NewBuffer returns an empty buffer. consume may change a batch, and keep it only by Take.
 func NewBuffer(limits Limits, consume func(*Batch) error) *Buffer {
 	return &Buffer{limits: limits, consume: consume}
 }
@@ -87,51 +91,6 @@ func (b *Buffer) AddDense(row []float64) error {
 	b.width = len(row)
 	b.batch.values = append(grow(b.batch.values, len(row), b.limits.entries(DenseEntries)), row...)
 	return b.end(peak, b.limits.entries(DenseEntries))
-}
-
-// AddSparse adds a row by its entries, in any order. Repeated columns are summed.
-func (b *Buffer) AddSparse(columns []int32, values []float64) error {
-	if len(columns) != len(values) {
-		return fmt.Errorf("row %d has %d column indices for %d values", b.added+1, len(columns), len(values))
-	}
-	width := b.width
-	for _, column := range columns {
-		if uint32(column) >= MaxWidth {
-			return fmt.Errorf("row %d has column index %d; indices run from 0 to %d", b.added+1, column, MaxWidth-1)
-		}
-		width = max(width, int(column)+1)
-	}
-	peak, err := b.checkValues(values, columns)
-	if err != nil {
-		return err
-	}
-	if err := b.begin(true); err != nil {
-		return err
-	}
-	b.width = width
-	if missing := width - len(b.slot); missing > 0 {
-		b.slot = append(b.slot, make([]int32, missing)...)
-	}
-	b.appendEntries(columns, values)
-	return b.end(peak, SparseEntries)
-}
-
-func (b *Buffer) appendEntries(columns []int32, values []float64) {
-	first := int32(len(b.batch.index))
-	index := grow(b.batch.index, len(columns), SparseEntries)[:int(first)+len(columns)]
-	stored := grow(b.batch.values, len(columns), SparseEntries)[:len(index)]
-	slot, next := b.slot, first
-	for i, column := range columns {
-		if at := slot[column]; at > first {
-			stored[at-1] += values[i]
-			continue
-		}
-		index[next], stored[next] = column, values[i]
-		next++
-		slot[column] = next
-	}
-	b.batch.index, b.batch.values = index[:next], stored[:next]
-	b.batch.start = append(b.batch.start, next)
 }
 
 // checkValues returns the largest magnitude among values.
@@ -233,12 +192,17 @@ func grow[E linalg.Float | int32](s []E, n, full int) []E {
 	if need <= cap(s) {
 		return s
 	}
-	if spare := linalg.Reuse[E](max(need, full/growth), 2*full); spare != nil {
+	// A dense batch is large, and often not filled, so it takes one more step.
+	least := full
+	if full > CodedEntries {
+		least /= growth
+	}
+	if spare := linalg.Reuse[E](max(need, least-least/5), 2*full); spare != nil {
 		return append(spare[:0], s...)
 	}
 	size := max(full, need+need/4)
-	if size/growth >= need {
-		size /= growth
+	if least >= need {
+		size = least
 	}
 	for size/(growth*growth*growth) >= need {
 		size /= growth * growth * growth

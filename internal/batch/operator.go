@@ -1,7 +1,6 @@
 package batch
 
 import (
-	"math/rand/v2"
 	"slices"
 
 	"github.com/bkifd/bkifd/internal/factor"
@@ -18,53 +17,35 @@ func (b *Batch) WorthSingle(depth int) bool { return b.Entries()*depth >= single
 
 // Operator multiplies by A, a prepared batch divided by its Unit, in precision T.
 type Operator[T linalg.Float] struct {
-	batch  *Batch
-	dense  linalg.Matrix[T]
-	sparse *linalg.Sparse[T]
-	values []T
-	// converted says that values is a copy, and sole that it is the only one left.
-	converted, sole bool
+	batch     *Batch
+	dense     linalg.Matrix[T]
+	sparse    *linalg.Sparse[T]
+	values    []T  // the batch's, or its palette
+	converted bool // values is a copy
 }
 
-// NewOperator returns b's operator, which is valid as long as b is. It may take b's
-// values, until Restore.
+// NewOperator returns b's operator, which is valid as long as b is.
 func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
 	if b.Single() {
 		held := linalg.Matrix[float32]{Rows: b.Rows, Cols: b.Cols, Stride: b.Cols, Data: b.single.values}
 		return &Operator[T]{batch: b, dense: factor.As[T](held)}
 	}
-	o := &Operator[T]{batch: b}
-	values, same := any(b.values).([]T)
+	wide := b.values
+	if b.coded() {
+		wide = b.palette[:linalg.Codes]
+	}
+	values, same := any(wide).([]T)
 	if !same {
-		values = linalg.Scratch[T](len(b.values))
-		o.converted, o.sole = true, true
-		for i, value := range b.values {
-			if values[i] = T(value); float64(values[i]) != value {
-				o.sole = false
-			}
-		}
+		values = linalg.Scratch[T](len(wide))
+		linalg.Convert(values, wide)
 	}
-	if o.values = values; o.sole { // as with ratings and counts
-		linalg.Recycle(b.values)
-		b.values = nil
-	}
+	o := &Operator[T]{batch: b, values: values, converted: !same}
 	if b.sparse {
-		o.sparse = linalg.NewSparse(linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values})
+		o.sparse = linalg.NewSparse(linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values, Coded: b.coded()})
 	} else {
 		o.dense = linalg.Matrix[T]{Rows: b.Rows, Cols: b.Cols, Stride: b.Cols, Data: values}
 	}
 	return o
-}
-
-// Restore makes the batch fit for another operator.
-func (o *Operator[T]) Restore() {
-	if !o.sole {
-		return
-	}
-	o.batch.values, o.sole = linalg.Scratch[float64](len(o.values)), false
-	for i, value := range o.values {
-		o.batch.values[i] = float64(value)
-	}
 }
 
 // Close passes the operator's memory on. Calling it is optional.
@@ -97,6 +78,11 @@ func (o *Operator[T]) MulTrans(dst, y linalg.Matrix[T]) {
 	if o.batch.implicit {
 		centreColumns(y)
 	}
+	o.MulBack(dst, y)
+}
+
+// MulBack is MulTrans for a y that is a product with A, and so is centred already.
+func (o *Operator[T]) MulBack(dst, y linalg.Matrix[T]) {
 	if o.sparse == nil {
 		linalg.Gemm(true, false, 1, o.dense, y, 0, dst)
 	} else {
@@ -105,64 +91,17 @@ func (o *Operator[T]) MulTrans(dst, y linalg.Matrix[T]) {
 }
 
 // Gram returns AᵀA for a dense batch.
-func (o *Operator[T]) Gram() linalg.Matrix[float64] {
+func (o *Operator[T]) Gram() linalg.Matrix[T] {
 	b := o.batch
 	product := linalg.New[T](b.Cols, b.Cols)
 	linalg.Syrk(true, o.dense, product)
-	g := factor.As[float64](product)
-	if b.implicit {
-		mean := linalg.Matrix[float64]{Rows: 1, Cols: b.Cols, Stride: b.Cols, Data: b.Mean}
-		linalg.Gemm(true, false, -float64(b.Rows), mean, mean, 1, g)
-	}
-	return g
-}
-
-// MulCountSketch sets dst to A·X for a random X with one entry, +1 or −1, in
-// each row. It costs one addition for each entry of A.
-func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], random *rand.Rand) {
-	b := o.batch
-	cells := make([]cell, b.Cols)
-	for j := range cells {
-		cells[j] = cell{random.Int32N(int32(dst.Cols)), float32(2*random.IntN(2) - 1)}
-	}
-	if b.sparse {
-		for i := range b.Rows {
-			row := dst.Row(i)
-			clear(row)
-			for at := b.start[i]; at < b.start[i+1]; at++ {
-				c := cells[b.index[at]]
-				row[c.bucket] += T(c.sign) * o.values[at]
-			}
+	for i := 0; i < b.Cols && b.implicit; i++ {
+		row, weight := product.Row(i), float64(b.Rows)*b.Mean[i]
+		for j, mean := range b.Mean {
+			row[j] = T(float64(row[j]) - weight*mean)
 		}
-	} else {
-		countSketchDense(dst, o.dense, cells)
 	}
-	if b.implicit {
-		centreColumns(dst)
-	}
-}
-
-// cell is the one entry in a row of a CountSketch matrix.
-type cell struct {
-	bucket int32
-	sign   float32
-}
-
-// countSketchDense is a sparse product too, Xᵀ·Aᵀ, on a few transposed rows at a
-// time. The vector kernels do that several times faster than a loop over cells.
-func countSketchDense[T linalg.Float](dst, a linalg.Matrix[T], cells []cell) {
-	const band = 32
-	x := linalg.CSR[T]{Rows: a.Cols, Cols: dst.Cols, RowStart: make([]int32, a.Cols+1)}
-	for j, c := range cells {
-		x.RowStart[j+1], x.Index, x.Value = int32(j+1), append(x.Index, c.bucket), append(x.Value, T(c.sign))
-	}
-	sparse, turned, sums := linalg.NewSparse(x), linalg.New[T](a.Cols, band), linalg.New[T](dst.Cols, band)
-	for top := 0; top < a.Rows; top += band {
-		rows := min(band, a.Rows-top)
-		linalg.Transpose(turned.View(0, a.Cols, 0, rows), a.View(top, top+rows, 0, a.Cols))
-		sparse.MulTrans(sums, turned)
-		linalg.Transpose(dst.View(top, top+rows, 0, dst.Cols), sums.View(0, dst.Cols, 0, rows))
-	}
+	return product
 }
 
 // centreColumns subtracts from each column its mean.

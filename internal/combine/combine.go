@@ -1,5 +1,4 @@
-// Package combine merges two sketches. Their shrunken rows and their guides merge
-// independently, so a job gives them to different tasks.
+// Package combine merges sketches, and their guides.
 package combine
 
 import (
@@ -12,129 +11,119 @@ import (
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/factor"
-	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
-// Parts says what to merge, beside the labels, means and totals.
-type Parts int
+// GuideHeight returns the most rows of the guide of a sketch of the given size. The kernels
+// work on whole vectors of 16 numbers, so a pass gets the rows beyond ℓ−1 for nothing.
+func GuideHeight(size int) int { return (size + 14) / 16 * 16 }
 
-const (
-	// Shrunk is B and its shrinkage. Without it, the result is of use only for its guide.
-	Shrunk Parts = 1 << iota
-	// Guide is the guide.
-	Guide
-)
-
-// Pair is merge.Pair for the given parts.
-func Pair(a, b *sketch.Sketch, parts Parts) (*sketch.Sketch, error) {
-	if err := checkCompatible(a, b); err != nil {
-		return nil, err
-	}
-	columns, place := unite(a, b)
-	width := max(a.Width(), b.Width(), len(columns))
-	merged := &sketch.Sketch{
-		Size: a.Size, Centered: a.Centered, Rows: a.Rows + b.Rows, Columns: columns,
-		Energy: a.Energy + b.Energy, Peak: max(a.Peak, b.Peak),
-		Residual: a.Residual + b.Residual, Batches: a.Batches + b.Batches,
-	}
-	gap := mergeMeans(merged, a, b, place, width)
-
-	var between []float64
-	if a.Centered && a.Rows > 0 && b.Rows > 0 {
-		// Each side is centred on its own mean. The scatter about the common mean
-		// exceeds the sum of theirs by exactly this row's outer product.
-		between = gap
-		floats.Scale(math.Sqrt(float64(a.Rows)*float64(b.Rows)/float64(merged.Rows)), between)
-		merged.Energy += floats.Dot(between, between)
-	}
-	s := stacker{place: place, width: width, between: between}
-	defer func() { linalg.Recycle(s.space.Data) }()
-	if parts&Shrunk != 0 {
-		rows, delta, err := factor.Shrink(s.stack(factor.FromDense(a.B, 0), factor.FromDense(b.B, 0)), a.Size)
-		if err != nil {
-			return nil, err
-		}
-		merged.B, merged.Shrinkage = factor.ToDense(rows), a.Shrinkage+b.Shrinkage+delta
-	}
-	// Until the second shrink, B with the shrinkage added back is the guide.
-	if parts == Guide || parts&Guide != 0 && a.Shrinkage+b.Shrinkage > 0 {
-		guide, err := factor.Truncate(s.guides(a, b), a.Size-1)
-		if err != nil {
-			return nil, err
-		}
-		merged.Guide = factor.ToDense(guide)
-	}
-	return merged, nil
+// Merge is a merge whose columns are settled, so that its size is known.
+type Merge struct {
+	sketches []*sketch.Sketch
+	columns  []string
+	places   [][]int32 // of each sketch's columns among them
+	// Width is the result's.
+	Width int
 }
 
-func checkCompatible(a, b *sketch.Sketch) error {
-	if err := errors.Join(a.Validate(), b.Validate()); err != nil {
-		return err
+// Plan checks that one or more sketches can be merged, and matches their columns.
+func Plan(sketches ...*sketch.Sketch) (*Merge, error) {
+	if err := checkCompatible(sketches); err != nil {
+		return nil, err
 	}
-	switch {
-	case a.Size != b.Size:
-		return fmt.Errorf("the sketches have sizes %d and %d; make both with one size", a.Size, b.Size)
-	case a.Centered != b.Centered:
-		return errors.New("one sketch is centred and the other is not; make both the same way")
-	case (a.Columns == nil) != (b.Columns == nil) && a.Width() > 0 && b.Width() > 0:
-		return errors.New("only one sketch has column labels; label both or neither")
+	m := &Merge{sketches: sketches}
+	known := make(map[string]int32, len(sketches[0].Columns))
+	for _, s := range sketches {
+		place := make([]int32, s.Width())
+		for j := range place {
+			place[j] = int32(j)
+		}
+		for j, label := range s.Columns {
+			at, found := known[label]
+			if !found {
+				at, m.columns = int32(len(m.columns)), append(m.columns, label)
+				known[label] = at
+			}
+			place[j] = at
+		}
+		m.places, m.Width = append(m.places, place), max(m.Width, s.Width(), len(m.columns))
+	}
+	return m, nil
+}
+
+func checkCompatible(sketches []*sketch.Sketch) error {
+	var labelled, bare bool
+	for _, s := range sketches {
+		if err := s.Validate(); err != nil {
+			return err
+		}
+		labelled, bare = labelled || len(s.Columns) > 0, bare || s.Columns == nil && s.Width() > 0
+		switch first := sketches[0]; {
+		case s.Size != first.Size:
+			return fmt.Errorf("the sketches have sizes %d and %d; make both with one size", first.Size, s.Size)
+		case s.Centered != first.Centered:
+			return errors.New("one sketch is centred and the other is not; make both the same way")
+		case labelled && bare:
+			return errors.New("only one sketch has column labels; label both or neither")
+		}
 	}
 	return nil
 }
 
-// unite returns the labels of both sketches, and the place among them of each
-// of b's columns.
-func unite(a, b *sketch.Sketch) (columns []string, place []int) {
-	columns, place = slices.Clone(a.Columns), make([]int, b.Width())
-	if b.Columns == nil {
-		for j := range place {
-			place[j] = j
-		}
-		if b.Width() > 0 {
-			columns = nil
-		}
-		return columns, place
+// Run merges, with one shrink however many sketches there are. A guide costs up to as much again.
+func (m *Merge) Run(guided bool) (*sketch.Sketch, error) {
+	merged, between := m.totals()
+	// Until the second shrink, B with the shrinkage added back is the guide.
+	guided = guided && merged.Shrinkage > 0
+	apart := slices.ContainsFunc(m.sketches, func(s *sketch.Sketch) bool { return s.Guide != nil })
+	wanted := want{size: merged.Size}
+	if guided && !apart {
+		wanted.guide = GuideHeight(merged.Size)
 	}
-	known := make(map[string]int, len(columns))
-	for j, label := range columns {
-		known[label] = j
+	top, err := m.stack(between, merged.Shrinkage, shrunkRows).reduce(wanted)
+	if err == nil && guided && apart {
+		top.guide, err = m.stack(between, merged.Shrinkage, guideRows).truncate(GuideHeight(merged.Size))
 	}
-	for j, label := range b.Columns {
-		at, found := known[label]
-		if !found {
-			at, columns = len(columns), append(columns, label)
-		}
-		place[j] = at
+	if err != nil {
+		return nil, err
 	}
-	return columns, place
+	merged.B, merged.Guide = factor.ToDense(top.shrunk), factor.ToDense(top.guide)
+	merged.Shrinkage += top.delta
+	merged.Residual += top.rounding
+	return merged, nil
 }
 
-// mergeMeans sets merged's means, and returns b's mean less a's.
-func mergeMeans(merged, a, b *sketch.Sketch, place []int, width int) (gap []float64) {
-	high, low := make([]float64, width), make([]float64, width)
-	copy(high, a.Mean)
-	copy(low, a.MeanLow)
-	otherHigh, otherLow := make([]float64, width), make([]float64, width)
-	spread(otherHigh, b.Mean, place)
-	spread(otherLow, b.MeanLow, place)
-
-	gap = make([]float64, width)
-	if a.Rows == 0 {
-		merged.Mean, merged.MeanLow = otherHigh, otherLow
-		return gap
+// totals returns the result but for its rows. Each sketch is centred on its own mean, and
+// the scatter about the common mean exceeds the sum of theirs by exactly that of between.
+func (m *Merge) totals() (merged *sketch.Sketch, between [][]float64) {
+	merged = &sketch.Sketch{
+		Size: m.sketches[0].Size, Centered: m.sketches[0].Centered, Columns: slices.Clip(m.columns),
+		Mean: make([]float64, m.Width), MeanLow: make([]float64, m.Width),
 	}
-	share := float64(b.Rows) / float64(merged.Rows)
-	for j := range gap {
-		gap[j] = (otherHigh[j] - high[j]) + (otherLow[j] - low[j])
-		high[j], low[j] = batch.TwoSum(high[j], low[j]+share*gap[j])
+	for i, s := range m.sketches {
+		before := merged.Rows
+		merged.Rows, merged.Batches, merged.Peak = before+s.Rows, merged.Batches+s.Batches, max(merged.Peak, s.Peak)
+		merged.Energy += s.Energy
+		merged.Shrinkage += s.Shrinkage
+		merged.Residual += s.Residual
+		high, low := make([]float64, m.Width), make([]float64, m.Width)
+		spread(high, s.Mean, m.places[i])
+		spread(low, s.MeanLow, m.places[i])
+		if before == 0 {
+			merged.Mean, merged.MeanLow = high, low
+			continue
+		}
+		gap, share := high, float64(s.Rows)/float64(merged.Rows)
+		for j := range gap {
+			gap[j] = (high[j] - merged.Mean[j]) + (low[j] - merged.MeanLow[j])
+			merged.Mean[j], merged.MeanLow[j] = batch.TwoSum(merged.Mean[j], merged.MeanLow[j]+share*gap[j])
+		}
+		if merged.Centered && s.Rows > 0 {
+			floats.Scale(math.Sqrt(float64(before)*share), gap)
+			merged.Energy += floats.Dot(gap, gap)
+			between = append(between, gap)
+		}
 	}
-	merged.Mean, merged.MeanLow = high, low
-	return gap
-}
-
-func spread(to, from []float64, place []int) {
-	for j, value := range from {
-		to[place[j]] = value
-	}
+	return merged, between
 }

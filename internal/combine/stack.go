@@ -1,62 +1,177 @@
 package combine
 
 import (
-	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/frame"
 	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
-// stacker sets the rows of two sketches one below the other, in the merged columns.
-type stacker struct {
-	place   []int // of the second sketch's columns
-	width   int
-	between []float64 // a last row, or nil
-	space   linalg.Matrix[float64]
+const (
+	// singleWork is the multiplications from which single precision is worth its rounding.
+	singleWork = 1 << 26
+	// singleRounding is the share of σ₁² that single precision may misplace.
+	singleRounding = 1e-6
+)
+
+// layer is some rows of a stack.
+type layer struct {
+	rows  linalg.Matrix[float64]
+	place []int32 // of each column in the stack's, or nil if they are those already
+	extra float64 // what a guide adds to each row's squared length
 }
 
-// stack's result is valid until the next call.
-func (s *stacker) stack(top, bottom linalg.Matrix[float64]) linalg.Matrix[float64] {
-	height := top.Rows + bottom.Rows + min(len(s.between), 1)
-	if s.space.Rows < height || s.space.Cols != s.width {
-		s.space = linalg.ScratchMatrix[float64](height, s.width)
-	}
-	rows := s.space.View(0, height, 0, s.width)
-	for i := range top.Rows {
-		clear(rows.Row(i)[copy(rows.Row(i), top.Row(i)):])
-	}
-	for i := range bottom.Rows {
-		clear(rows.Row(top.Rows + i))
-		spread(rows.Row(top.Rows+i), bottom.Row(i), s.place)
-	}
-	if len(s.between) > 0 {
-		copy(rows.Row(height-1), s.between)
-	}
-	return rows
+func shrunkRows(s *sketch.Sketch) layer {
+	return layer{rows: factor.FromDense(s.B, 0), extra: s.Shrinkage}
 }
 
-// guides stacks the guides of two sketches.
-func (s *stacker) guides(a, b *sketch.Sketch) linalg.Matrix[float64] {
-	top, bottom := factor.FromDense(cmp.Or(a.Guide, a.B), 0), factor.FromDense(cmp.Or(b.Guide, b.B), 0)
-	rows := s.stack(top, bottom)
-	if a.Guide == nil {
-		lengthen(rows.View(0, top.Rows, 0, s.width), a.Shrinkage)
+func guideRows(s *sketch.Sketch) layer {
+	if s.Guide == nil {
+		return shrunkRows(s)
 	}
-	if b.Guide == nil {
-		lengthen(rows.View(top.Rows, top.Rows+bottom.Rows, 0, s.width), b.Shrinkage)
-	}
-	return rows
+	return layer{rows: factor.FromDense(s.Guide, 0)}
 }
 
-// lengthen adds delta to the squared length of each row.
-func lengthen(rows linalg.Matrix[float64], delta float64) {
-	for i := range rows.Rows {
-		if square := floats.Dot(rows.Row(i), rows.Row(i)); square > 0 && delta > 0 {
-			floats.Scale(math.Sqrt(square+delta)/math.Sqrt(square), rows.Row(i))
+// stack is layers, one below the other. The rows of each are orthogonal and fall in length.
+type stack struct {
+	layers []layer
+	width  int
+	// shrinkage is what the rows have lost already.
+	shrinkage float64
+}
+
+func (m *Merge) stack(between [][]float64, shrinkage float64, rowsOf func(*sketch.Sketch) layer) stack {
+	s := stack{width: m.Width, shrinkage: shrinkage}
+	for i, part := range m.sketches {
+		l := rowsOf(part)
+		if i > 0 {
+			l.place = m.places[i]
 		}
+		s.layers = append(s.layers, l)
+	}
+	for _, row := range between {
+		s.layers = append(s.layers, layer{rows: frame.Vector(row)})
+	}
+	return s
+}
+
+// Blend returns the top directions of a sketch's guide and B together, at most count
+// of them, as orthogonal rows.
+func Blend(s *sketch.Sketch, count int) (linalg.Matrix[float64], error) {
+	layers := []layer{guideRows(s), {rows: factor.FromDense(s.B, 0)}}
+	return stack{layers: layers, width: s.Width(), shrinkage: s.Shrinkage}.truncate(count)
+}
+
+// want holds the sketch size to shrink a stack to, and the height of its guide. Either may be 0.
+type want struct{ size, guide int }
+
+// reduced is what remains of a stack.
+type reduced struct {
+	shrunk, guide linalg.Matrix[float64]
+	// delta is δ, and rounding bounds what single precision lost beside it.
+	delta, rounding float64
+}
+
+func (s stack) truncate(keep int) (linalg.Matrix[float64], error) {
+	top, err := s.reduce(want{guide: keep})
+	return top.guide, err
+}
+
+func (s stack) reduce(wanted want) (reduced, error) {
+	height, largest := 0, 0.0 // the latter bounds σ₁²
+	for _, l := range s.layers {
+		if height += l.rows.Rows; l.rows.Rows > 0 {
+			largest += floats.Dot(l.rows.Row(0), l.rows.Row(0))
+		}
+	}
+	inRange := largest > 0x1p-60 && largest+s.shrinkage < 0x1p100
+	if s.shrinkage >= factor.SingleRange*largest && inRange && height <= s.width && height*height*s.width >= singleWork {
+		return s.inSingle(height, wanted, singleRounding*largest)
+	}
+	return s.inDouble(height, wanted)
+}
+
+func (s stack) inSingle(height int, wanted want, rounding float64) (top reduced, err error) {
+	all, weights := build[float32](s, height, wanted)
+	defer linalg.Recycle(all.Data)
+	var plain, weighted *factor.SVD[float32]
+	switch {
+	case wanted.guide == 0:
+		plain, err = factor.Decompose(all, false, wanted.size)
+	case wanted.size == 0:
+		weighted, err = factor.Decompose(scaleRows(all, weights), false, wanted.guide)
+	default:
+		plain, weighted, err = factor.DecomposeTwice(all, weights)
+	}
+	if err == nil && plain != nil {
+		plain.Discard(rounding)
+		rows, delta := plain.Shrink(wanted.size)
+		top = reduced{shrunk: factor.Widen(rows), delta: delta, rounding: 2 * rounding}
+	}
+	if err == nil && weighted != nil {
+		weighted.Discard(rounding)
+		top.guide = factor.Widen(weighted.Truncate(wanted.guide))
+	}
+	return top, err
+}
+
+func (s stack) inDouble(height int, wanted want) (top reduced, err error) {
+	all, weights := build[float64](s, height, wanted)
+	defer linalg.Recycle(all.Data)
+	if wanted.size > 0 {
+		top.shrunk, top.delta, err = factor.Shrink(all, wanted.size)
+	}
+	if wanted.guide == 0 || err != nil {
+		return top, err
+	}
+	svd, err := factor.Decompose(scaleRows(all, weights), false, wanted.guide)
+	if err == nil {
+		top.guide = svd.Truncate(wanted.guide)
+	}
+	return top, err
+}
+
+// build returns the stack as one matrix, and the weights that make its rows a guide's.
+func build[T linalg.Float](s stack, height int, wanted want) (linalg.Matrix[T], []float64) {
+	all, weights, top := linalg.ScratchMatrix[T](height, s.width), slices.Repeat([]float64{1}, height), 0
+	for _, l := range s.layers {
+		linalg.Parallel(l.rows.Rows, func(i int) {
+			to, from := all.Row(top+i), l.rows.Row(i)
+			if wanted.guide > 0 && l.extra > 0 {
+				if square := floats.Dot(from, from); square > 0 {
+					weights[top+i] = math.Sqrt(square+l.extra) / math.Sqrt(square)
+				}
+			}
+			if l.place == nil {
+				linalg.Convert(to, from)
+				clear(to[len(from):])
+			} else {
+				clear(to)
+				spread(to, from, l.place)
+			}
+		})
+		top += l.rows.Rows
+	}
+	return all, weights
+}
+
+// scaleRows works in place.
+func scaleRows[T linalg.Float](a linalg.Matrix[T], weights []float64) linalg.Matrix[T] {
+	for i, weight := range weights {
+		for row, j := a.Row(i), 0; j < len(row) && weight != 1; j++ {
+			row[j] = T(weight * float64(row[j]))
+		}
+	}
+	return a
+}
+
+func spread[T linalg.Float](to []T, from []float64, place []int32) {
+	for j, at := range place[:len(from)] {
+		to[at] = T(from[j])
 	}
 }

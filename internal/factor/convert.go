@@ -14,9 +14,18 @@ func As[D, S linalg.Float](a linalg.Matrix[S]) linalg.Matrix[D] {
 	if same, ok := any(a).(linalg.Matrix[D]); ok {
 		return same
 	}
-	converted := linalg.New[D](a.Rows, a.Cols)
+	converted := linalg.ScratchPacked[D](a.Rows, a.Cols)
 	linalg.Copy(converted, a)
 	return converted
+}
+
+// Widen is As[float64] for a matrix that nothing else uses. It recycles a if it copies it.
+func Widen[T linalg.Float](a linalg.Matrix[T]) linalg.Matrix[float64] {
+	wide := As[float64](a)
+	if _, copied := any(a).(linalg.Matrix[float32]); copied {
+		linalg.Recycle(a.Data)
+	}
+	return wide
 }
 
 // FromDense returns a view of d. A nil d is a matrix of no rows and cols columns.
@@ -65,5 +74,19 @@ func Scale(a linalg.Matrix[float64], weight float64) {
 		for j := range row {
 			row[j] *= weight
 		}
+	}
+}
+
+// Round gives a's numbers the precision of float32, so that they take half the room when
+// stored. It leaves a as it is if they are beyond that type's range.
+func Round(a linalg.Matrix[float64]) {
+	narrow, peak := make([]float32, a.Cols), float32(0)
+	for i := range a.Rows {
+		linalg.Convert(narrow, a.Row(i))
+		peak = max(peak, linalg.Peak(narrow))
+	}
+	for i := 0; i < a.Rows && peak > 0x1p-60 && peak < 0x1p100; i++ {
+		linalg.Convert(narrow, a.Row(i))
+		linalg.Convert(a.Row(i), narrow)
 	}
 }

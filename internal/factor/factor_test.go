@@ -4,7 +4,9 @@ import (
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/internal/mattest"
@@ -42,32 +44,89 @@ func TestExtendSurvivesLossOfRank(t *testing.T) {
 	t.Run("float64", checkExtend[float64])
 }
 
-func TestNormBoundLiesBetweenTheNormAndTwiceIt(t *testing.T) {
-	for name, eigenvalue := range map[string]func(i, n int) float64{
-		"flat":   func(_, _ int) float64 { return 1 },
-		"even":   func(i, n int) float64 { return float64(i+1) / float64(n) },
-		"hidden": func(i, n int) float64 { return float64((i+1)/n) + 0.499*float64((i+1)%n)/float64(n) },
-	} {
-		for _, n := range []int{1, 3, 50_000} {
-			got, err := NormBound(n, func(dst, x linalg.Matrix[float32]) {
-				for i := range n {
-					for j, value := range x.Row(i) {
-						dst.Row(i)[j] = float32(eigenvalue(i, n)) * value
-					}
-				}
-			}, mattest.Random(2))
-			if err != nil || got < 1 || got > 2.0001 {
-				t.Errorf("%s, n=%d: got %g, %v for the norm 1", name, n, got, err)
+func diagonal(eigenvalue func(i int) float64) func(dst, x linalg.Matrix[float32]) {
+	return func(dst, x linalg.Matrix[float32]) {
+		for i := range x.Rows {
+			for j, value := range x.Row(i) {
+				dst.Row(i)[j] = float32(eigenvalue(i)) * value
 			}
 		}
 	}
 }
 
-func TestLanczosStepsMeetTheStatedProbability(t *testing.T) {
-	for _, n := range []int{1, 330, 26_744, 1_000_000, 1 << 28} {
-		each := 1.648 * math.Sqrt(float64(n)) * math.Exp(-math.Sqrt(0.5)*float64(2*lanczosSteps(n)-1))
-		if all := math.Pow(each, Probes); all > FailureProbability {
-			t.Errorf("n=%d: the probability is %g", n, all)
+func TestNormBoundLiesBetweenTheNormAndItsSlack(t *testing.T) {
+	for name, eigenvalue := range map[string]func(i, n int) float64{
+		"flat":   func(_, _ int) float64 { return 1 },
+		"even":   func(i, n int) float64 { return float64(i+1) / float64(n) },
+		"lone":   func(i, n int) float64 { return float64((i + 1) / n) },
+		"hidden": func(i, n int) float64 { return float64((i+1)/n) + 0.499*float64((i+1)%n)/float64(n) },
+		"deep":   func(i, n int) float64 { return float64((i+1)/n) + 0.29*float64((i+1)%n)/float64(n) },
+	} {
+		for _, n := range []int{1, 3, 50_000} {
+			for _, slack := range []float64{1.1, 2, 3.25} {
+				got := NormBound(n, diagonal(func(i int) float64 { return eigenvalue(i, n) }), 0, slack, mattest.Random(2))
+				if got < 1-1e-5 || got > slack+1e-4 {
+					t.Errorf("%s, n=%d: got %g for the norm 1 and the slack %g", name, n, got, slack)
+				}
+			}
+		}
+	}
+	if got := NormBound(50, diagonal(func(int) float64 { return 0 }), 0, 2, mattest.Random(2)); got > 1e-300 {
+		t.Errorf("got %g for the zero matrix", got)
+	}
+}
+
+func TestTheLeastWeightMeetsTheStatedProbability(t *testing.T) {
+	if p := (distuv.ChiSquared{K: Probes}).CDF(leastWeight); p > FailureProbability || p < FailureProbability/2 {
+		t.Errorf("the probability is %g", p)
+	}
+}
+
+// The bound must hold for every start but the rare ones, and not only for typical ones.
+func TestNormBoundHoldsAtTheLeastWeight(t *testing.T) {
+	const n = 4000
+	for seed := range uint64(10) {
+		// The top eigenvector is chosen against the probes, to have barely the least weight.
+		probes := linalg.New[float64](n, Probes)
+		FillGaussian(probes, mattest.Random(seed))
+		top := 0
+		for i := range n {
+			if floats.Norm(probes.Row(i), 2) < floats.Norm(probes.Row(top), 2) {
+				top = i
+			}
+		}
+		g, u := ToDense(probes), mat.NewVecDense(n, nil)
+		u.SetVec(top, 1)
+		var coefficients, along, seen mat.VecDense
+		if err := coefficients.SolveVec(g, u); err != nil {
+			t.Fatal(err)
+		}
+		along.MulVec(g, &coefficients)
+		u.AddScaledVec(u, math.Sqrt(1.05*leastWeight)/floats.Norm(probes.Row(top), 2)-1, &along)
+		u.ScaleVec(1/u.Norm(2), u)
+		seen.MulVec(g.T(), u)
+		if weight := mat.Dot(&seen, &seen); weight < leastWeight || weight > 1.1*leastWeight {
+			t.Fatalf("the weight is %g", weight)
+		}
+		// M is a flat spectrum up to 0.3, reflected so that u has the eigenvalue 1.
+		mirror := mat.VecDenseCopyOf(u)
+		mirror.SetVec(0, mirror.AtVec(0)-1)
+		mirror.ScaleVec(1/mirror.Norm(2), mirror)
+		reflect := func(x *mat.Dense) {
+			var dots mat.VecDense
+			dots.MulVec(x.T(), mirror)
+			x.RankOne(x, -2, mirror, &dots)
+		}
+		got := NormBound(n, func(dst, x linalg.Matrix[float64]) {
+			linalg.Copy(dst, x)
+			reflect(ToDense(dst))
+			for i := 1; i < n; i++ {
+				floats.Scale(0.3*float64(i)/n, dst.Row(i))
+			}
+			reflect(ToDense(dst))
+		}, 0, 3.25, mattest.Random(seed))
+		if got < 1 {
+			t.Errorf("seed %d: got %g for the norm 1", seed, got)
 		}
 	}
 }

@@ -48,6 +48,20 @@ func Extend[T linalg.Float](basis linalg.Matrix[T], known int, block linalg.Matr
 	}
 }
 
+// ExtendRoughly is Extend for a block from which the known columns have been projected
+// once, and a basis that need only be well conditioned. That mostly takes a third of the
+// work. It always fills as many columns as block has, the last perhaps with zeros.
+func ExtendRoughly[T linalg.Float](basis linalg.Matrix[T], known int, block linalg.Matrix[T]) error {
+	target := basis.View(0, basis.Rows, known, known+block.Cols)
+	if inverse, condition := inverseCholesky(gram(true, block)); condition < 0.1/Epsilon[T]() {
+		linalg.Gemm(false, false, 1, block, As[T](inverse), 0, target)
+		return nil
+	}
+	added, err := Extend(basis, known, block)
+	target.View(0, target.Rows, added, target.Cols).Clear()
+	return err
+}
+
 // whitener returns the matrix that makes a block with Gram matrix g
 // orthonormal, and whether the result is final.
 func whitener[T linalg.Float](g linalg.Matrix[float64], round int) (linalg.Matrix[T], bool, error) {
@@ -134,35 +148,9 @@ func OrthonormalRows(a linalg.Matrix[float64]) (linalg.Matrix[float64], error) {
 		if math.IsInf(condition, 1) {
 			return a, errNoConvergence
 		}
-		next := linalg.New[float64](a.Rows, a.Cols)
+		next := linalg.ScratchPacked[float64](a.Rows, a.Cols)
 		linalg.Gemm(true, false, 1, inverse, a, 0, next)
 		a = next
 	}
 	return a, nil
-}
-
-// Nystrom returns F with FᵀF = Yᵀ(VYᵀ)⁺Y. For Y = VC, with orthonormal rows in
-// V and C positive semidefinite, that is the best approximation of C from below
-// that Y allows. epsilon is the precision in which Y was computed.
-func Nystrom(v, y linalg.Matrix[float64], epsilon float64) (linalg.Matrix[float64], error) {
-	core := linalg.New[float64](v.Rows, v.Rows)
-	linalg.Gemm(false, true, 0.5, v, y, 0, core)
-	for i := range core.Rows {
-		for j := i; j < core.Rows; j++ {
-			core.Row(i)[j] += core.Row(j)[i]
-		}
-	}
-	if inverse, condition := inverseCholesky(core); condition < 0.01/epsilon {
-		root := linalg.New[float64](v.Rows, v.Cols)
-		linalg.Gemm(true, false, 1, inverse, y, 0, root)
-		return root, nil
-	}
-	values, vectors, err := Eigen(core)
-	if err != nil || len(values) == 0 {
-		return linalg.New[float64](0, v.Cols), err
-	}
-	kept := countAbove(values, max(100*epsilon*values[0], 0))
-	root := linalg.New[float64](kept, v.Cols)
-	linalg.Gemm(true, false, 1, scaledColumns[float64](vectors, inverseRoots(values[:kept], 0)), y, 0, root)
-	return root, nil
 }

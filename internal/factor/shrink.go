@@ -1,52 +1,35 @@
 package factor
 
-import (
-	"math"
+import "github.com/bkifd/bkifd/internal/linalg"
 
-	"gonum.org/v1/gonum/floats"
+// SingleRange is the least δ/σ₁² at which single precision is trusted: there, shrinking
+// takes about a thousand times what rounding can add.
+const SingleRange = 1e-4
 
-	"github.com/bkifd/bkifd/internal/linalg"
-)
-
-// Shrink is Frequent Directions' shrink. It returns the fewer than size rows left, and δ.
+// Shrink returns what Frequent Directions' shrink leaves of rows, and δ.
 func Shrink(rows linalg.Matrix[float64], size int) (linalg.Matrix[float64], float64, error) {
 	svd, err := Decompose(rows, false, size)
 	if err != nil {
 		return linalg.Matrix[float64]{}, 0, err
 	}
-	delta := svd.Square(size - 1)
+	shrunk, delta := svd.Shrink(size)
+	return shrunk, delta, nil
+}
+
+// Shrink is Frequent Directions' shrink. It returns the fewer than size rows left, and δ.
+func (s *SVD[T]) Shrink(size int) (linalg.Matrix[T], float64) {
+	delta := s.Square(size - 1)
 	var squares []float64
-	for _, square := range svd.Squares {
-		if square <= delta {
-			break
-		}
+	for _, square := range s.Squares[:countAbove(s.Squares, delta)] {
 		squares = append(squares, square-delta)
 	}
-	return svd.Rows(squares), delta, nil
+	return s.Rows(squares), delta
 }
 
-// Truncate returns ΣVᵀ for a's largest singular values, at most keep of them.
-func Truncate(a linalg.Matrix[float64], keep int) (linalg.Matrix[float64], error) {
-	svd, err := Decompose(a, false, max(keep, 1))
-	if err != nil {
-		return linalg.Matrix[float64]{}, err
-	}
-	return svd.Rows(svd.Squares[:min(keep, len(svd.Squares))]), nil
+// Truncate returns ΣVᵀ for the largest singular values, at most keep of them.
+func (s *SVD[T]) Truncate(keep int) linalg.Matrix[T] {
+	return s.Rows(s.Squares[:min(keep, len(s.Squares))])
 }
 
-// ShrinkOrthogonal is Frequent Directions' shrink for at most size orthogonal rows
-// of falling length. It works in place, and returns the rows left and δ.
-func ShrinkOrthogonal(a linalg.Matrix[float64], size int) (linalg.Matrix[float64], float64) {
-	if a.Rows < size {
-		return a, 0
-	}
-	delta, kept := floats.Dot(a.Row(size-1), a.Row(size-1)), 0
-	for ; kept < size-1; kept++ {
-		square := floats.Dot(a.Row(kept), a.Row(kept))
-		if square <= delta {
-			break
-		}
-		floats.Scale(math.Sqrt((square-delta)/square), a.Row(kept))
-	}
-	return a.View(0, kept, 0, a.Cols), delta
-}
+// Discard forgets the singular values whose squares are no more than floor.
+func (s *SVD[T]) Discard(floor float64) { s.Squares = s.Squares[:countAbove(s.Squares, floor)] }

@@ -1,8 +1,10 @@
 package factor
 
 import (
+	"errors"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/linalg"
@@ -49,6 +51,27 @@ func Decompose[T linalg.Float](a linalg.Matrix[T], trans bool, keep int) (*SVD[T
 	floor := rankFloor * Epsilon[T]()
 	s.Squares, s.vectors = squares[:countAbove(squares, floor*floor*squares[0])], vectors
 	return s, nil
+}
+
+// DecomposeTwice factorises a, which is no higher than wide, and a with each row times its
+// weight, from one Gram matrix. Squares are accurate relative to σ₁² only.
+func DecomposeTwice[T linalg.Float](a linalg.Matrix[T], weights []float64) (plain, weighted *SVD[T], _ error) {
+	grams := [2]linalg.Matrix[float64]{gram(false, a), linalg.New[float64](a.Rows, a.Rows)}
+	for i, weight := range weights {
+		floats.MulTo(grams[1].Row(i), grams[0].Row(i), weights)
+		floats.Scale(weight, grams[1].Row(i))
+	}
+	var svds [2]SVD[T]
+	var errs [2]error
+	linalg.Parallel(len(svds), func(i int) {
+		svds[i] = SVD[T]{a: a, wide: true}
+		svds[i].Squares, svds[i].vectors, errs[i] = Eigen(grams[i])
+		svds[i].Discard(0)
+	})
+	for i, weight := range weights {
+		floats.Scale(weight, svds[1].vectors.Row(i))
+	}
+	return &svds[0], &svds[1], errors.Join(errs[:]...)
 }
 
 // sharpen recovers the small singular values that squaring lost. Rotating a by

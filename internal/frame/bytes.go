@@ -5,33 +5,35 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/cpu"
+
+	"github.com/bkifd/bkifd/internal/linalg"
 )
 
 // Bytes returns values in little-endian order. The result may share their memory.
-func Bytes(values []float64) []byte {
+func Bytes[T linalg.Float](values []T) []byte {
 	data := memory(values)
 	if cpu.IsBigEndian {
 		data = slices.Clone(data)
-		swap(data)
+		swap[T](data)
 	}
 	return data
 }
 
 // Decode sets values from the little-endian bytes that fill supplies.
-func Decode(values []float64, fill func(data []byte)) {
+func Decode[T linalg.Float](values []T, fill func(data []byte)) {
 	data := memory(values)
 	fill(data)
 	if cpu.IsBigEndian {
-		swap(data)
+		swap[T](data)
 	}
 }
 
-func memory(values []float64) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))
+func memory[T linalg.Float](values []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), int(unsafe.Sizeof(T(0)))*len(values))
 }
 
-func swap(data []byte) {
-	for number := range slices.Chunk(data, 8) {
+func swap[T linalg.Float](data []byte) {
+	for number := range slices.Chunk(data, int(unsafe.Sizeof(T(0)))) {
 		slices.Reverse(number)
 	}
 }

@@ -37,7 +37,12 @@ type Format struct {
 	Magic   string // 8 bytes
 	Name    string // for messages
 	Version uint32
+	// SizedFrom, if not 0, is the first version in which each array starts with a byte
+	// for the size of its numbers: 4 if float32 holds them all exactly, and otherwise 8.
+	SizedFrom uint32
 }
+
+func (f Format) sized(version uint32) bool { return f.SizedFrom > 0 && version >= f.SizedFrom }
 
 // Write writes a frame and returns its size.
 func (f Format) Write(w io.Writer, header any, arrays ...linalg.Matrix[float64]) (int64, error) {
@@ -49,7 +54,7 @@ func (f Format) Write(w io.Writer, header any, arrays ...linalg.Matrix[float64])
 	head = append(binary.LittleEndian.AppendUint32(head, uint32(len(encoded))), encoded...)
 	sum := crc32.Checksum(head, castagnoli)
 
-	out := bufio.NewWriterSize(w, bufferSize)
+	out := bufio.NewWriterSize(w, bufferSize/2) // which whole pieces bypass
 	var size int64
 	put := func(data []byte) {
 		n, _ := out.Write(data) // Flush reports the first error
@@ -57,32 +62,19 @@ func (f Format) Write(w io.Writer, header any, arrays ...linalg.Matrix[float64])
 	}
 	put(binary.LittleEndian.AppendUint32(head, sum))
 	for _, array := range arrays {
-		for _, run := range runs(array) {
-			data := Bytes(run)
+		writeArray(array, f.sized(f.Version), func(data []byte) {
 			sum = crc32.Update(sum, castagnoli, data)
 			put(data)
-		}
+		})
 	}
 	put(binary.LittleEndian.AppendUint32(nil, sum))
 	err = out.Flush()
 	return size - int64(out.Buffered()), err
 }
 
-// runs returns a's numbers as few contiguous slices.
-func runs(a linalg.Matrix[float64]) [][]float64 {
-	if a.Stride == a.Cols {
-		return [][]float64{a.Data[:a.Rows*a.Cols]}
-	}
-	rows := make([][]float64, a.Rows)
-	for i := range rows {
-		rows[i] = a.Row(i)
-	}
-	return rows
-}
-
 // Checksum returns the CRC-32C of a's numbers.
 func Checksum(a linalg.Matrix[float64]) (sum uint32) {
-	for _, run := range runs(a) {
+	for _, run := range pieces(a) {
 		sum = crc32.Update(sum, castagnoli, Bytes(run))
 	}
 	return sum
@@ -97,6 +89,7 @@ func Vector(values []float64) linalg.Matrix[float64] {
 // sticks, and Finish returns it.
 type Reader struct {
 	format Format
+	sized  bool
 	source io.Reader
 	sum    hash.Hash32
 	err    error
@@ -112,7 +105,8 @@ func (f Format) Open(source io.Reader, header any) (*Reader, error) {
 	if string(prefix[:8]) != f.Magic {
 		return nil, fmt.Errorf("not a %s, or a %w one", f.Name, ErrDamaged)
 	}
-	if version := binary.LittleEndian.Uint32(prefix[8:]); version > f.Version {
+	version := binary.LittleEndian.Uint32(prefix[8:])
+	if r.sized = f.sized(version); version > f.Version {
 		return nil, fmt.Errorf("the %s has format version %d, and this release reads up to %d; upgrade bkifd",
 			f.Name, version, f.Version)
 	}
@@ -129,25 +123,6 @@ func (f Format) Open(source io.Reader, header any) (*Reader, error) {
 		return nil, r.damaged(err.Error())
 	}
 	return r, nil
-}
-
-// Matrix reads the next array.
-func (r *Reader) Matrix(rows, cols int) linalg.Matrix[float64] {
-	if r.err == nil && (rows < 0 || cols < 0 || float64(rows)*float64(cols) > maxNumbers) {
-		r.err = r.damaged(fmt.Sprintf("it declares an array of %d × %d", rows, cols))
-	}
-	if r.err != nil {
-		return linalg.New[float64](0, 0)
-	}
-	array := linalg.ScratchPacked[float64](rows, cols)
-	Decode(array.Data[:rows*cols], r.fill)
-	return array
-}
-
-// Vector reads the next array as n numbers.
-func (r *Reader) Vector(n int) []float64 {
-	array := r.Matrix(1, n)
-	return array.Data[:array.Cols]
 }
 
 // Finish checks what has been read against its checksum.

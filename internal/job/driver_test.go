@@ -14,6 +14,7 @@ import (
 	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/jobtest"
 	"github.com/bkifd/bkifd/internal/mattest"
+	"github.com/bkifd/bkifd/internal/modelfile"
 	"github.com/bkifd/bkifd/internal/store"
 )
 
@@ -69,6 +70,7 @@ type serialEngine struct {
 	store  store.Store
 	before func(*job.Task) error
 	done   []string
+	memo   *job.Memo
 }
 
 func (e *serialEngine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, float64)) error {
@@ -78,7 +80,7 @@ func (e *serialEngine) Run(ctx context.Context, g *job.Graph, report func(*job.T
 		if err := errors.Join(err, json.Unmarshal(encoded, &sent), e.before(task)); err != nil {
 			return err
 		}
-		env := job.Env{Store: e.store, Work: g.Work, Reserve: func(int64) error { return nil }, Progress: func(float64) {}}
+		env := job.Env{Store: e.store, Work: g.Work, Reserve: func(int64) error { return nil }, Progress: func(float64) {}, Memo: e.memo}
 		if err := job.Execute(ctx, env, &sent); err != nil {
 			return err
 		}
@@ -154,8 +156,52 @@ func TestAnInputThatChangesMidJobIsAnError(t *testing.T) {
 	}
 }
 
+func TestKeptShardsSpareReadingAndChangeNothing(t *testing.T) {
+	for name, test := range map[string]struct {
+		memory int64
+		kept   bool
+		adjust func(*job.Spec)
+	}{
+		"default":       {1 << 30, true, func(*job.Spec) {}},
+		"three passes":  {1 << 30, true, func(s *job.Spec) { s.Refine = 3 }},
+		"scaled":        {1 << 30, true, func(s *job.Spec) { s.Scale = true }},
+		"small batches": {1 << 30, false, func(s *job.Spec) { s.BatchRows = 9 }},
+		"room for some": {150_000, false, func(*job.Spec) {}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			compute := func(memo *job.Memo, spoil bool) (*modelfile.Model, error) {
+				driver, engine := newDriver(t, false)
+				test.adjust(&driver.Plan.Spec)
+				engine.memo, engine.before = memo, func(task *job.Task) error {
+					if task.Kind != job.KindBasis || !spoil {
+						return nil
+					}
+					return os.Remove(driver.Plan.Dataset.Sources[0].Object.URL)
+				}
+				outcome, err := driver.Compute(t.Context())
+				if err == nil {
+					err = outcome.Publish(t.Context(), nil)
+				}
+				if err != nil {
+					return nil, err
+				}
+				return jobtest.ReadModel(t, driver.Store, driver.Plan.Spec.Out), nil
+			}
+			want, err := compute(nil, false)
+			got, memoErr := compute(job.NewMemo(test.memory), false)
+			if err := errors.Join(err, memoErr); err != nil {
+				t.Fatal(err)
+			}
+			jobtest.CheckSameArrays(t, got, want)
+			if _, err := compute(job.NewMemo(test.memory), true); (err == nil) != test.kept {
+				t.Errorf("refining without the input gave %v", err)
+			}
+		})
+	}
+}
+
 func TestADamagedResultIsAnError(t *testing.T) {
-	for _, kind := range []job.Kind{job.KindMerge, job.KindSketch, job.KindSolve} {
+	for _, kind := range []job.Kind{job.KindGuide, job.KindBasis, job.KindSketch, job.KindSolve} {
 		driver, engine := newDriver(t, true)
 		engine.before = func(task *job.Task) error {
 			if task.Kind != kind || len(task.Needs()) == 0 {

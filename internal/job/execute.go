@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/result"
@@ -34,6 +35,8 @@ type Env struct {
 	Reserve func(total int64) error
 	// Progress hears of the share of the task that is done, always below 1.
 	Progress func(fraction float64)
+	// Memo is shared by the tasks of a process that runs several stages.
+	Memo *Memo
 }
 
 // facts is what a result says of itself, without its sections being read.
@@ -41,6 +44,8 @@ type facts struct {
 	// Height and Width are the shape of the sketch, the estimate or the product.
 	Height int64 `json:"height,omitempty"`
 	Width  int64 `json:"width,omitempty"`
+	// GuideHeight is the rows of the sketch's guide.
+	GuideHeight int64 `json:"guide_height,omitempty"`
 	// Exact says that refining an estimate cannot help.
 	Exact bool `json:"exact,omitempty"`
 	// Values are an estimate's eigenvalues, Energy the trace of C, and Residuals the
@@ -66,6 +71,7 @@ type execution struct {
 	// addSingle, if a task sets it, takes the dense rows that come as float32.
 	addSingle func([]float32) error
 	counts    input.Counts
+	seen      extent
 }
 
 var executors = map[Kind]func(*execution, context.Context) (facts, error){
@@ -133,7 +139,7 @@ func (x *execution) open(ctx context.Context, position int) (stored, error) {
 // openKey opens a result. Counts go up the trees that a first pass has.
 func (x *execution) openKey(ctx context.Context, key string) (stored, error) {
 	opened, err := openResult(ctx, x.Store, x.Work, key)
-	if x.Kind == KindMerge || x.Kind == KindPool || x.Kind == KindTally || x.Kind == KindUnite {
+	if slices.Contains([]Kind{KindMerge, KindGuide, KindBasis, KindPool, KindTally, KindUnite}, x.Kind) {
 		addCounts(&x.counts, opened.Counts)
 	}
 	return opened, err

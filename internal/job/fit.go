@@ -85,13 +85,20 @@ func addMeasuring(b *builder, sources []source, rows Recipe) (leaves, goals []st
 // addSketching is a pass whose goals are the sketch and an estimate from it.
 func (d *Driver) addSketching(b *builder, sources []source, rows Recipe) (leaves, goals []string) {
 	rows.Kind, rows.Sketching = KindSketch, new(d.Plan.Spec.options())
+	guided := d.Plan.Spec.Refine > 0 || d.Plan.Spec.Tolerance > 0
+	b.again = guided && rows.Sketching.BatchRows == 0
 	leaves = b.each(sources, rows)
-	root := b.reduce(KindMerge, sources, leaves)
-	basis := Recipe{Kind: KindBasis, Inputs: []string{root}, Layout: d.Plan.layout(), Rank: d.rank(), Guided: d.Plan.Spec.Refine > 0 || d.Plan.Spec.Tolerance > 0}
-	if basis.Guided && len(leaves) > 1 {
-		basis.Inputs = append(basis.Inputs, b.reduce(KindGuide, sources, leaves))
+	basis := Recipe{Kind: KindBasis, Layout: d.Plan.layout(), Rank: d.rank(), Guided: guided}
+	if guided {
+		basis.Inputs = b.unfold(KindGuide, b.reduce(KindGuide, sources, leaves))
+	} else {
+		basis.Inputs = []string{b.reduce(KindMerge, sources, leaves)}
 	}
-	return leaves, []string{root, b.add(basis, smallWeight)}
+	estimate := b.add(basis, smallWeight)
+	if len(basis.Inputs) > 1 {
+		return leaves, []string{estimate, estimate}
+	}
+	return leaves, []string{basis.Inputs[0], estimate}
 }
 
 func (d *Driver) rank() *Rank {
@@ -118,15 +125,13 @@ func (d *Driver) refine(ctx context.Context, s *sketched) (r refinement, err err
 	if spec.Tolerance > 0 {
 		most = spec.MaxPasses
 	}
+	s.rows.Sketching = new(spec.options())
+	s.rows.Sketching.BatchRows = 0 // small batches would only slow a pass
 	for r.passes < most && (r.passes < max(spec.Refine, 1) || r.residual >= spec.Tolerance) {
 		r.passes++
-		b := &builder{plan: d.Plan}
+		b := &builder{plan: d.Plan, again: r.passes < most}
 		s.rows.Kind, s.rows.Inputs = KindRefine, []string{s.estimate}
-		products := []string{b.reduce(KindSum, s.sources, b.each(s.sources, s.rows))}
-		// Nothing else can run by then, so solving does the last sum too.
-		if last := len(b.tasks) - 1; b.tasks[last].Kind == KindSum && b.tasks[last].Key == products[0] {
-			products, b.tasks = b.tasks[last].Inputs, b.tasks[:last]
-		}
+		products := b.unfold(KindSum, b.reduce(KindSum, s.sources, b.each(s.sources, s.rows)))
 		s.estimate = b.add(Recipe{Kind: KindSolve, Inputs: append([]string{s.estimate}, products...)}, smallWeight)
 		if err := d.run(ctx, fmt.Sprintf("refine %d/%d", r.passes, most), b, []string{s.estimate}); err != nil {
 			return r, err
@@ -155,7 +160,7 @@ func (d *Driver) build(ctx context.Context, s sketched, passes int) (string, err
 		return "", err
 	}
 	b := &builder{plan: d.Plan}
-	model := b.add(Recipe{Kind: KindModel, Inputs: []string{s.estimate, s.sketch, described}, Rank: d.rank(), Scale: s.rows.Scale}, smallWeight)
+	model := b.add(Recipe{Kind: KindModel, Inputs: []string{s.estimate, s.sketch, described}, Layout: d.Plan.layout(), Rank: d.rank(), Scale: s.rows.Scale}, smallWeight)
 	return model, d.run(ctx, "model", b, []string{model})
 }
 

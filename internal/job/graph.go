@@ -48,12 +48,17 @@ type builder struct {
 	plan  *Plan
 	tasks []*Task
 	seen  map[string]bool
+	// again says that a later stage may read the rows in the same batches.
+	again bool
 }
 
 // add returns the key of the recipe's result. Equal recipes share one task.
 func (b *builder) add(recipe Recipe, weight int64) string {
 	task := &Task{Key: recipe.key(), Recipe: recipe, Weight: max(weight, 1)}
 	task.Memory = b.plan.guessMemory(recipe.Kind, weight)
+	if recipe.Sketching != nil && recipe.Layout.Sparse() {
+		task.Rows, task.Again = hashJSON(recipe.Shard, recipe.Slice, recipe.Layout, recipe.Duplicates, recipe.Scale, recipe.Sketching), b.again
+	}
 	if b.seen == nil {
 		b.seen = map[string]bool{}
 	}
@@ -62,6 +67,17 @@ func (b *builder) add(recipe Recipe, weight int64) string {
 		b.tasks = append(b.tasks, task)
 	}
 	return task.Key
+}
+
+// unfold takes back the task just added, if it is root and of the given kind, and returns
+// its inputs. Nothing else can run at the top of a tree, so the next task may as well do its work.
+func (b *builder) unfold(kind Kind, root string) []string {
+	last := b.tasks[len(b.tasks)-1]
+	if last.Kind != kind || last.Key != root {
+		return []string{root}
+	}
+	b.tasks = b.tasks[:len(b.tasks)-1]
+	return last.Inputs
 }
 
 // each adds one task for each source, and returns their keys.

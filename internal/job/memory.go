@@ -37,7 +37,7 @@ func (e extent) largestBatch(limits batch.Limits, sparse bool) (rows, bytes int6
 		return min(e.rows, int64(limits.MaxRows), max(int64(limits.MinRows), ceilDiv(int64(full), perRow)))
 	}
 	if sparse {
-		rows = fill(batch.SparseEntries)
+		rows = fill(batch.CodedEntries)
 		return rows, 24 * rows * perRow
 	}
 	rows = fill(cmp.Or(limits.Dense, batch.DenseEntries))
@@ -52,7 +52,7 @@ func (e extent) largestBatch(limits batch.Limits, sparse bool) (rows, bytes int6
 func sketchMemory(o bkifd.Options, e extent, sparse bool) int64 {
 	block := int64(o.SketchSize + o.Oversample)
 	depth := int64(o.Iterations+1) * block
-	rows, held := e.largestBatch(batch.LimitsFor(o.BatchRows, int(depth)), sparse)
+	rows, held := e.largestBatch(sketchLimits(o), sparse)
 	height := min(int64(o.SketchSize), e.rows, e.width)
 	// The iteration keeps a basis and one more block on each side of the batch.
 	vectors := min(depth+block, 2*rows, 2*e.width)
@@ -63,11 +63,16 @@ func sketchMemory(o bkifd.Options, e extent, sparse bool) int64 {
 // mergeMemory covers two sketches with their guides, their stack and the result.
 func mergeMemory(height, width int64) int64 { return numbers(8*height, width) + 128*height*height }
 
+// stackMemory covers a stack of so many rows, and the sketch made from it.
+func stackMemory(rows, size, width int64) int64 {
+	return numbers(rows+2*min(rows, size), width) + 32*rows*rows
+}
+
 // estimateMemory suits the tasks that turn a sketch or a product into count vectors.
 func estimateMemory(count, width int64) int64 { return numbers(6*count, width) + 128*count*count }
 
-func refineMemory(count int64, e extent, sparse bool) int64 {
-	rows, held := e.largestBatch(spectral.PassLimits(int(count)), sparse)
+func refineMemory(count int64, e extent, limits batch.Limits, sparse bool) int64 {
+	rows, held := e.largestBatch(limits, sparse)
 	return numbers(4*count, e.width) + held + 8*count*rows
 }
 
@@ -102,15 +107,18 @@ func (p *Plan) guessMemory(kind Kind, size int64) int64 {
 	case KindProject:
 		return modelMemory(p.Model.Object) + numbers(height, width) + 2*chunkBytes
 	case KindProbe:
-		return modelMemory(p.Model.Object) + refineMemory(height, e, sparse)
+		return modelMemory(p.Model.Object) + refineMemory(height, e, spectral.PassLimits(int(height)), sparse)
 	case KindStart, KindLanczos:
 		return modelMemory(p.Model.Object) + lanczosMemory(height, width)
 	case KindSketch:
 		return sketchMemory(p.Spec.options(), e, sparse)
 	case KindRefine:
-		return refineMemory(height, e, sparse)
-	case KindMerge, KindGuide:
-		return mergeMemory(height, width)
+		if sparse {
+			return refineMemory(height, e, sketchLimits(p.Spec.options()), sparse)
+		}
+		return refineMemory(height, e, spectral.PassLimits(int(height)), sparse)
+	case KindMerge, KindGuide, KindBasis:
+		return 8*maxChildren*height*width + stackMemory(maxChildren*height, height, width)
 	case KindCensus, KindShuffle, KindRegroup, KindTally, KindMeasure, KindPool, KindUnite:
 		return baseMemory + scatterMemory
 	}

@@ -19,7 +19,7 @@ import (
 const (
 	// A shard holds about one batch, since each batch costs a merge: sparseShardBytes of
 	// ratings, or denseShardBytes of a table in float32.
-	sparseShardBytes = 80 << 20
+	sparseShardBytes = 128 << 20
 	denseShardBytes  = 160 << 20
 	// A smaller input is still cut, down to minShardBytes, to keep up to smallShards
 	// cores busy. More cores than shards share the work within a task.
@@ -127,7 +127,7 @@ func (b *builder) reduce(kind Kind, sources []source, leaves []string) string {
 	}
 	joinFiles := join
 	if kind == KindMerge || kind == KindGuide {
-		// These go pair by pair anyway. With each step stored, a new last child costs one.
+		// With each step stored, a new last child costs one small merge.
 		joinFiles = func(children []string) string {
 			merged := children[0]
 			for _, child := range children[1:] {

@@ -15,7 +15,7 @@ import (
 
 // taskVersion goes into every key. Raise it when a task's result changes its
 // meaning, so that results of the old kind are not reused.
-const taskVersion = 1
+const taskVersion = 2
 
 // Kind is what a task does.
 type Kind string
@@ -30,8 +30,8 @@ const (
 	KindMeasure Kind = "measure" // rows → each column's moments
 	KindPool    Kind = "pool"    // moments → moments
 	KindMerge   Kind = "merge"   // sketches → a sketch
-	KindGuide   Kind = "guide"   // sketches → a guide for refinement
-	KindBasis   Kind = "basis"   // the final sketch, and any guide → an estimate of the components
+	KindGuide   Kind = "guide"   // sketches → a sketch with a guide for refinement
+	KindBasis   Kind = "basis"   // the last sketches → their merge, and an estimate of the components
 	KindRefine  Kind = "refine"  // rows and an estimate → a product
 	KindSum     Kind = "sum"     // products → a product
 	KindSolve   Kind = "solve"   // an estimate and its product → a better estimate
@@ -57,6 +57,10 @@ type Task struct {
 	Memory int64 `json:"memory"`
 	// Weight is about how much input the task reads, for showing progress.
 	Weight int64 `json:"weight"`
+	// Rows, if not empty, is the same for tasks that read the same rows in the same batches.
+	// Again says that a later stage may have such a task, which is faster in the same process.
+	Rows  string `json:"rows,omitempty"`
+	Again bool   `json:"again,omitempty"`
 }
 
 // Recipe is all that a task's result depends on.

@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/internal/modelfile"
 	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/pkg/sketch"
@@ -56,7 +58,11 @@ func (x *execution) model(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	s, err := x.loadSketch(ctx, 1, 0)
+	sketched, err := x.open(ctx, 1)
+	if err != nil {
+		return facts{}, err
+	}
+	s, err := load(ctx, sketched, sectionSketch, sketch.Read)
 	if err != nil {
 		return facts{}, err
 	}
@@ -68,11 +74,12 @@ func (x *execution) model(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	if columns == nil {
-		s.Columns, columns = from.Columns, from.Columns
+	if s.Guide = nil; x.Layout.Sparse() {
+		s, err = putInOrder(x.Layout, s, estimate, columns)
+	} else {
+		s.Columns = from.Columns
 	}
-	s.Guide = nil
-	if s, err = s.Align(columns); err != nil {
+	if err != nil {
 		return facts{}, err
 	}
 
@@ -85,6 +92,29 @@ func (x *execution) model(ctx context.Context) (facts, error) {
 		return facts{}, err
 	}
 	return facts{Summary: Summarise(m, estimate)}, x.out.Section(sectionModel, m.Write)
+}
+
+// putInOrder returns s with the model's columns, and moves the estimate's vectors to them too.
+func putInOrder(layout *input.Layout, s *sketch.Sketch, estimate *spectral.Estimate, columns []string) (*sketch.Sketch, error) {
+	ordered, err := layout.Order(columns)
+	if err != nil {
+		return nil, err
+	}
+	renumber := newRenumbering(ordered)
+	if err := renumber.learn(columns); err != nil {
+		return nil, err
+	}
+	linalg.Both(func() { s, err = s.Align(ordered) }, func() {
+		old := make([]float64, len(columns))
+		for i := range estimate.Vectors.Rows {
+			row := estimate.Vectors.Row(i)
+			copy(old, row)
+			for j, at := range renumber.target {
+				row[at] = old[j]
+			}
+		}
+	})
+	return s, err
 }
 
 // choose returns the number of components to publish.

@@ -3,7 +3,8 @@ package job
 import (
 	"context"
 
-	"github.com/bkifd/bkifd/internal/input"
+	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/combine"
 	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/pkg/sketch"
@@ -20,39 +21,41 @@ func (r *Rank) of(s *sketch.Sketch) int {
 	return r.Count
 }
 
-// basis takes the final sketch. It settles the model's columns, which sparse
-// sketches list as they came upon them.
+// basis takes the final sketch, or those that merge into it, and then stores it too.
 func (x *execution) basis(ctx context.Context) (facts, error) {
-	s, err := x.loadSketch(ctx, 0, 0)
+	s, err := x.mergeInputs(ctx, x.Guided)
 	if err != nil {
 		return facts{}, err
 	}
+	defer recycle(s)
 	if len(x.Inputs) > 1 {
-		// The guides' tree has the same leaves and shape, so its columns are in the same order.
-		guided, err := x.loadSketch(ctx, 1, 8*height(s)*int64(s.Width()))
-		if err != nil {
+		bare := *s
+		bare.Guide = nil
+		if _, err := x.saveSketch(&bare); err != nil {
 			return facts{}, err
 		}
-		s.Guide = guided.Guide
 	}
-	var columns []string
-	if x.Layout.Sparse() {
+	// Sparse sketches list columns as they came upon them, and numbered ones may lack some.
+	columns := s.Columns
+	if x.Layout.Sparse() && x.Layout.Numbered() {
 		if columns, err = x.Layout.Order(s.Columns); err != nil {
 			return facts{}, err
 		}
 	}
 	width := max(len(columns), s.Width())
-	count := max(height(s), int64(min(x.Rank.Count, spectral.RankLimit(s.Rows, width))))
+	count := max(height(s.B), int64(min(x.Rank.Count, spectral.RankLimit(s.Rows, width))))
 	if s.Shrinkage > 0 {
-		count = int64(min(s.Size-1, width))
+		count = int64(min(combine.GuideHeight(s.Size), width))
 	}
 	if err := x.reserve(estimateMemory(count, int64(width))); err != nil {
 		return facts{}, err
 	}
-	if columns != nil {
+	if len(columns) > s.Width() {
 		if s, err = s.Align(columns); err != nil {
 			return facts{}, err
 		}
+	} else {
+		columns = s.Columns
 	}
 	estimator := spectral.FromSketch
 	if x.Guided {
@@ -67,7 +70,9 @@ func (x *execution) basis(ctx context.Context) (facts, error) {
 	return learned, err
 }
 
+// saveEstimate recycles the estimate's vectors.
 func (x *execution) saveEstimate(e *spectral.Estimate, columns []string) (facts, error) {
+	defer linalg.Recycle(e.Vectors.Data)
 	if err := saveJSON(x.out, sectionColumns, columns); err != nil {
 		return facts{}, err
 	}
@@ -98,31 +103,33 @@ func (x *execution) refine(ctx context.Context) (facts, error) {
 		return facts{}, err
 	}
 	defer linalg.Recycle(estimate.Vectors.Data)
-	pass, renumber := estimate.NewPass(), newRenumbering(columns)
-	x.addSingle = pass.AddSingle
-	return x.runPass(estimate, pass, func(add func(*input.Block) error) error {
-		return x.eachRow(ctx, func(block *input.Block, labels []string) error {
-			if err := renumber.apply(block, labels); err != nil {
+	pass := estimate.NewPass()
+	if x.Layout.Sparse() {
+		renumber := newRenumbering(columns)
+		_, err = x.eachBatch(ctx, x.passMemory(estimate, sketchLimits(*x.Sketching)), func(b *batch.Batch, labels []string) error {
+			if err := renumber.learn(labels); err != nil {
 				return err
 			}
-			return add(block)
+			return pass.AddBatch(b, renumber.target)
 		})
-	})
-}
-
-// runPass stores the product of the rows that read adds, in the estimate's columns.
-func (x *execution) runPass(estimate *spectral.Estimate, pass *spectral.Pass, read func(add func(*input.Block) error) error) (facts, error) {
-	seen := extent{width: int64(estimate.Vectors.Cols)}
-	err := read(func(block *input.Block) error {
-		seen.include(block, nil)
-		if err := x.reserve(refineMemory(int64(estimate.Vectors.Rows), seen, x.Layout.Sparse())); err != nil {
-			return err
-		}
-		return x.feed(block, pass.AddDense, pass.AddSparse)
-	})
+	} else {
+		x.addSingle = pass.AddSingle
+		err = x.eachDense(ctx, x.passMemory(estimate, spectral.PassLimits(estimate.Vectors.Rows)), pass.AddDense)
+	}
 	if err != nil {
 		return facts{}, err
 	}
+	return x.savePass(pass)
+}
+
+func (x *execution) passMemory(estimate *spectral.Estimate, limits batch.Limits) func(extent) int64 {
+	return func(seen extent) int64 {
+		seen.width = max(seen.width, int64(estimate.Vectors.Cols))
+		return refineMemory(int64(estimate.Vectors.Rows), seen, limits, x.Layout.Sparse())
+	}
+}
+
+func (x *execution) savePass(pass *spectral.Pass) (facts, error) {
 	product, err := pass.Product()
 	if err != nil {
 		return facts{}, err
@@ -137,14 +144,14 @@ type renumbering struct {
 }
 
 func newRenumbering(columns []string) *renumbering {
-	r := &renumbering{position: make(map[string]int32, len(columns))}
+	r := &renumbering{position: make(map[string]int32, len(columns)), target: []int32{}}
 	for j, label := range columns {
 		r.position[label] = int32(j)
 	}
 	return r
 }
 
-func (r *renumbering) apply(block *input.Block, labels []string) error {
+func (r *renumbering) learn(labels []string) error {
 	for _, label := range labels[len(r.target):] {
 		at, found := r.position[label]
 		if !found {
@@ -152,13 +159,12 @@ func (r *renumbering) apply(block *input.Block, labels []string) error {
 		}
 		r.target = append(r.target, at)
 	}
-	for i, column := range block.Index {
-		block.Index[i] = r.target[column]
-	}
 	return nil
 }
 
+// saveProduct recycles the product.
 func (x *execution) saveProduct(p *spectral.Product) (facts, error) {
+	defer linalg.Recycle(p.Sum.Data)
 	return facts{Height: int64(p.Sum.Cols), Width: int64(p.Sum.Rows)}, save(x.out, sectionProduct, p)
 }
 
@@ -206,11 +212,15 @@ func (x *execution) solve(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
+	defer linalg.Recycle(estimate.Vectors.Data)
+	defer linalg.Recycle(product.Sum.Data)
 	refined, err := estimate.Refine(product)
 	if err != nil {
 		return facts{}, err
 	}
-	learned, err := x.saveEstimate(refined, columns)
-	learned.Residuals = estimate.Residuals(product)
+	var learned facts
+	var residuals []float64
+	linalg.Both(func() { learned, err = x.saveEstimate(refined, columns) }, func() { residuals = estimate.Residuals(product) })
+	learned.Residuals = residuals
 	return learned, err
 }

@@ -1,11 +1,14 @@
 package job
 
 import (
+	"cmp"
 	"context"
 
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/combine"
 	"github.com/bkifd/bkifd/internal/factor"
-	"github.com/bkifd/bkifd/internal/input"
 	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/bkifd"
 	"github.com/bkifd/bkifd/pkg/sketch"
@@ -16,17 +19,14 @@ func (x *execution) sketch(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	x.addSingle = sketcher.AddFloat32Row
-	var seen extent
+	need := func(seen extent) int64 { return sketchMemory(*x.Sketching, seen, x.Layout.Sparse()) }
 	var columns []string
-	err = x.eachRow(ctx, func(block *input.Block, labels []string) error {
-		columns = labels
-		seen.include(block, labels)
-		if err := x.reserve(sketchMemory(*x.Sketching, seen, x.Layout.Sparse())); err != nil {
-			return err
-		}
-		return x.feed(block, sketcher.AddRow, sketcher.AddSparseRow)
-	})
+	if x.Layout.Sparse() {
+		columns, err = x.eachBatch(ctx, need, func(b *batch.Batch, _ []string) error { return sketcher.Add(b.Matrix()) })
+	} else {
+		x.addSingle = sketcher.AddFloat32Row
+		err = x.eachDense(ctx, need, sketcher.AddRow)
+	}
 	if err != nil {
 		return facts{}, err
 	}
@@ -34,56 +34,55 @@ func (x *execution) sketch(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
+	defer recycle(s)
 	return x.saveSketch(s)
 }
 
 func (x *execution) saveSketch(s *sketch.Sketch) (facts, error) {
-	return facts{Height: height(s), Width: int64(s.Width())}, save(x.out, sectionSketch, s)
+	learned := facts{Height: height(s.B), GuideHeight: height(s.Guide), Width: int64(s.Width())}
+	return learned, save(x.out, sectionSketch, s)
 }
 
-func height(s *sketch.Sketch) int64 {
-	return int64(max(factor.FromDense(s.B, 0).Rows, factor.FromDense(s.Guide, 0).Rows))
-}
-
-// loadSketch reads the sketch at the given position among the task's inputs,
-// while the task holds the given bytes.
-func (x *execution) loadSketch(ctx context.Context, position int, held int64) (*sketch.Sketch, error) {
-	from, err := x.open(ctx, position)
-	if err != nil {
-		return nil, err
-	}
-	if err := x.reserve(held + numbers(2*from.Height, from.Width)); err != nil {
-		return nil, err
-	}
-	return load(ctx, from, sectionSketch, sketch.Read)
-}
+func height(rows *mat.Dense) int64 { return int64(factor.FromDense(rows, 0).Rows) }
 
 func (x *execution) merge(ctx context.Context) (facts, error) {
-	parts := combine.Shrunk
-	if x.Kind == KindGuide {
-		parts = combine.Guide
-	}
-	merged, err := x.loadSketch(ctx, 0, 0)
+	merged, err := x.mergeInputs(ctx, x.Kind == KindGuide)
 	if err != nil {
 		return facts{}, err
 	}
-	for i := 1; i < len(x.Inputs); i++ {
-		next, err := x.loadSketch(ctx, i, 16*height(merged)*int64(merged.Width()))
-		if err != nil {
-			return facts{}, err
-		}
-		if err := x.reserve(mergeMemory(max(height(merged), height(next)), unitedWidth(merged, next))); err != nil {
-			return facts{}, err
-		}
-		both, err := combine.Pair(merged, next, parts)
-		if err != nil {
-			return facts{}, err
-		}
-		recycle(merged, next)
-		merged = both
-		x.Progress(float64(i) / float64(len(x.Inputs)))
-	}
+	defer recycle(merged)
 	return x.saveSketch(merged)
+}
+
+// mergeInputs returns the sketch of all the task's inputs.
+func (x *execution) mergeInputs(ctx context.Context, guided bool) (*sketch.Sketch, error) {
+	sources := make([]stored, len(x.Inputs))
+	var held, rows int64
+	for i := range sources {
+		from, err := x.open(ctx, i)
+		if err != nil {
+			return nil, err
+		}
+		sources[i], held, rows = from, held+(8*(from.Height+from.GuideHeight)+columnMemory)*from.Width, rows+max(from.Height, from.GuideHeight)+1
+	}
+	if err := x.reserve(baseMemory + held); err != nil {
+		return nil, err
+	}
+	sketches, errs := make([]*sketch.Sketch, len(sources)), make([]error, len(sources))
+	linalg.Parallel(len(sources), func(i int) { sketches[i], errs[i] = load(ctx, sources[i], sectionSketch, sketch.Read) })
+	if err := cmp.Or(errs...); err != nil || len(sketches) == 1 {
+		return sketches[0], err
+	}
+	defer recycle(sketches...)
+	x.Progress(0.5)
+	plan, err := combine.Plan(sketches...)
+	if err != nil {
+		return nil, err
+	}
+	if err := x.reserve(held + stackMemory(rows, int64(sketches[0].Size), int64(plan.Width))); err != nil {
+		return nil, err
+	}
+	return plan.Run(guided)
 }
 
 // recycle passes on the memory of sketches that nothing refers to any more.
@@ -92,14 +91,4 @@ func recycle(sketches ...*sketch.Sketch) {
 		linalg.Recycle(factor.FromDense(s.B, 0).Data)
 		linalg.Recycle(factor.FromDense(s.Guide, 0).Data)
 	}
-}
-
-func unitedWidth(a, b *sketch.Sketch) int64 {
-	labels := make(map[string]struct{}, len(a.Columns))
-	for _, columns := range [][]string{a.Columns, b.Columns} {
-		for _, label := range columns {
-			labels[label] = struct{}{}
-		}
-	}
-	return int64(max(len(labels), a.Width(), b.Width()))
 }

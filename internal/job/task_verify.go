@@ -66,9 +66,12 @@ func (x *execution) probe(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	return x.runPass(estimate, estimate.NewPass(), func(add func(*input.Block) error) error {
-		return x.eachAligned(ctx, newAligner(m, x.Layout.Sparse()), add)
-	})
+	pass := estimate.NewPass()
+	feed := x.feeder(x.passMemory(estimate, spectral.PassLimits(estimate.Vectors.Rows)), pass.AddDense, pass.AddSparse)
+	if err := x.eachAligned(ctx, newAligner(m, x.Layout.Sparse()), func(block *input.Block) error { return feed(block, nil) }); err != nil {
+		return facts{}, err
+	}
+	return x.savePass(pass)
 }
 
 // lanczos takes vectors and their product with C. The first step also measures the

@@ -14,34 +14,48 @@ const (
 // stays in cache and keeps its output row in registers.
 func (a CSR[T]) transposeBands() []CSR[T] {
 	count := max(1, min(a.Rows/bandRows, a.entries(0, a.Rows)/bandDensity/a.Cols))
-	index, value := Scratch[int32](a.entries(0, a.Rows)), Scratch[T](a.entries(0, a.Rows))
+	index, value := Scratch[int32](a.entries(0, a.Rows)), a.Value
+	if !a.Coded {
+		value = Scratch[T](len(index))
+	}
 	bands := make([]CSR[T], count)
 	Parallel(count, func(n int) {
 		top, bottom := n*a.Rows/count, (n+1)*a.Rows/count
 		from, to := a.entries(0, top), a.entries(0, bottom)
-		bands[n] = a.transposeRows(top, bottom, index[from:to], value[from:to])
+		band := CSR[T]{Rows: a.Cols, Cols: bottom - top, Index: index[from:to], Value: value, Coded: a.Coded}
+		if !a.Coded {
+			band.Value = value[from:to]
+		}
+		band.RowStart = a.transposeRows(top, bottom, band.Index, band.Value)
+		bands[n] = band
 	})
 	return bands
 }
 
-// transposeRows sorts rows [top, bottom) by column into index and value.
-func (a CSR[T]) transposeRows(top, bottom int, index []int32, value []T) CSR[T] {
+// transposeRows sorts rows [top, bottom) by column into index and value, and returns
+// where each column starts.
+func (a CSR[T]) transposeRows(top, bottom int, index []int32, value []T) []int32 {
 	// next[j] is where column j's next entry goes. It ends as the start of
 	// column j+1, which is its place in start.
 	start := make([]int32, a.Cols+1)
 	next := start[1:]
-	for _, j := range a.Index[a.RowStart[top]:a.RowStart[bottom]] {
-		next[j]++
+	shift := a.shift()
+	for _, word := range a.Index[a.RowStart[top]:a.RowStart[bottom]] {
+		next[word>>(shift&31)]++
 	}
 	var total int32
 	for j, count := range next {
 		next[j] = total
 		total += count
 	}
-	place := kernelsOf[T](active).place
+	place, values := kernelsOf[T](active).place, func(from, to int32) []T { return a.Value[from:to] }
+	if a.Coded {
+		place, values = kernelsOf[T](active).placeCoded, func(_, _ int32) []T { return nil }
+		clear(index) // which brings it into the cache far faster than scattered stores do
+	}
 	for i := top; i < bottom; i++ {
 		from, to := a.RowStart[i], a.RowStart[i+1]
-		place(i-top, a.Index[from:to], a.Value[from:to], next, index, value, min(lookahead, a.entries(i+1, bottom)))
+		place(i-top, a.Index[from:to], values(from, to), next, index, value, min(lookahead, a.entries(i+1, bottom)))
 	}
-	return CSR[T]{Rows: a.Cols, Cols: bottom - top, RowStart: start, Index: index, Value: value}
+	return start
 }

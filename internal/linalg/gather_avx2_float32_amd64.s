@@ -14,9 +14,9 @@ DATA masks<>+48(SB)/8, $0x0000000000000000
 DATA masks<>+56(SB)/8, $0x0000000000000000
 GLOBL masks<>(SB), RODATA|NOPTR, $64
 
-// func gatherAVX2F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x1(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x1(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x00, AX
 	NEGQ    AX
@@ -50,11 +50,13 @@ sum:
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
 	VXORPS     Y3, Y3, Y3
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	SUBQ       $0x03, R8
 	CMPQ       DI, R8
-	JGE        unrolled_end
+	JGE        plain_unrolled_end
 
-unrolled:
+plain_unrolled:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -97,14 +99,14 @@ unrolled:
 	VFMADD231PS  Y9, Y8, Y3
 	ADDQ         $0x04, DI
 	CMPQ         DI, R8
-	JLT          unrolled
+	JLT          plain_unrolled
 
-unrolled_end:
+plain_unrolled_end:
 	ADDQ $0x03, R8
 	CMPQ DI, R8
-	JGE  single_end
+	JGE  plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -117,9 +119,98 @@ single:
 	VFMADD231PS  Y9, Y8, Y0
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	SUBQ $0x03, R8
+	CMPQ DI, R8
+	JGE  coded_unrolled_end
+
+coded_unrolled:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VMASKMOVPS   (R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y0
+	MOVLQSX      4(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      4(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      4(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VMASKMOVPS   (R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y1
+	MOVLQSX      8(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      8(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      8(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VMASKMOVPS   (R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y2
+	MOVLQSX      12(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      12(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      12(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VMASKMOVPS   (R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y3
+	ADDQ         $0x04, DI
+	CMPQ         DI, R8
+	JLT          coded_unrolled
+
+coded_unrolled_end:
+	ADDQ $0x03, R8
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VMASKMOVPS   (R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y0
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	VADDPS     Y2, Y0, Y0
 	VADDPS     Y3, Y1, Y1
 	VADDPS     Y1, Y0, Y0
@@ -141,9 +232,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x2(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x2(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x08, AX
 	NEGQ    AX
@@ -177,11 +268,13 @@ sum:
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
 	VXORPS     Y3, Y3, Y3
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	SUBQ       $0x01, R8
 	CMPQ       DI, R8
-	JGE        unrolled_end
+	JGE        plain_unrolled_end
 
-unrolled:
+plain_unrolled:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -206,14 +299,14 @@ unrolled:
 	VFMADD231PS  Y9, Y8, Y3
 	ADDQ         $0x02, DI
 	CMPQ         DI, R8
-	JLT          unrolled
+	JLT          plain_unrolled
 
-unrolled_end:
+plain_unrolled_end:
 	ADDQ $0x01, R8
 	CMPQ DI, R8
-	JGE  single_end
+	JGE  plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -227,9 +320,75 @@ single:
 	VFMADD231PS  Y9, Y8, Y1
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	SUBQ $0x01, R8
+	CMPQ DI, R8
+	JGE  coded_unrolled_end
+
+coded_unrolled:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VMASKMOVPS   32(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y1
+	MOVLQSX      4(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      4(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      4(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y2
+	VMASKMOVPS   32(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y3
+	ADDQ         $0x02, DI
+	CMPQ         DI, R8
+	JLT          coded_unrolled
+
+coded_unrolled_end:
+	ADDQ $0x01, R8
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VMASKMOVPS   32(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y1
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	VADDPS     Y2, Y0, Y0
 	VADDPS     Y3, Y1, Y1
 	CMPB       add+152(FP), $0x00
@@ -253,9 +412,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x3(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x3(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x10, AX
 	NEGQ    AX
@@ -289,10 +448,12 @@ sum:
 	VXORPS     Y0, Y0, Y0
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -308,9 +469,38 @@ single:
 	VFMADD231PS  Y9, Y8, Y2
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VFMADD231PS  32(R13), Y8, Y1
+	VMASKMOVPS   64(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y2
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
 	VMOVUPS    (R10), Y8
@@ -335,9 +525,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x4(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x4(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x18, AX
 	NEGQ    AX
@@ -372,10 +562,12 @@ sum:
 	VXORPS     Y1, Y1, Y1
 	VXORPS     Y2, Y2, Y2
 	VXORPS     Y3, Y3, Y3
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -392,9 +584,39 @@ single:
 	VFMADD231PS  Y9, Y8, Y3
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VFMADD231PS  32(R13), Y8, Y1
+	VFMADD231PS  64(R13), Y8, Y2
+	VMASKMOVPS   96(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y3
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
 	VMOVUPS    (R10), Y8
@@ -422,9 +644,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x5(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x5(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x20, AX
 	NEGQ    AX
@@ -461,10 +683,12 @@ sum:
 	VXORPS     Y2, Y2, Y2
 	VXORPS     Y3, Y3, Y3
 	VXORPS     Y4, Y4, Y4
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -483,9 +707,41 @@ single:
 	VFMADD231PS  Y9, Y8, Y4
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VFMADD231PS  32(R13), Y8, Y1
+	VFMADD231PS  64(R13), Y8, Y2
+	VFMADD231PS  96(R13), Y8, Y3
+	VMASKMOVPS   128(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y4
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
 	VMOVUPS    (R10), Y8
@@ -516,9 +772,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x6(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x6(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x28, AX
 	NEGQ    AX
@@ -556,10 +812,12 @@ sum:
 	VXORPS     Y3, Y3, Y3
 	VXORPS     Y4, Y4, Y4
 	VXORPS     Y5, Y5, Y5
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -579,9 +837,42 @@ single:
 	VFMADD231PS  Y9, Y8, Y5
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VFMADD231PS  32(R13), Y8, Y1
+	VFMADD231PS  64(R13), Y8, Y2
+	VFMADD231PS  96(R13), Y8, Y3
+	VFMADD231PS  128(R13), Y8, Y4
+	VMASKMOVPS   160(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y5
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
 	VMOVUPS    (R10), Y8
@@ -615,9 +906,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x7(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x7(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x30, AX
 	NEGQ    AX
@@ -657,10 +948,12 @@ sum:
 	VXORPS     Y4, Y4, Y4
 	VXORPS     Y5, Y5, Y5
 	VXORPS     Y6, Y6, Y6
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -682,9 +975,44 @@ single:
 	VFMADD231PS  Y9, Y8, Y6
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VFMADD231PS  32(R13), Y8, Y1
+	VFMADD231PS  64(R13), Y8, Y2
+	VFMADD231PS  96(R13), Y8, Y3
+	VFMADD231PS  128(R13), Y8, Y4
+	VFMADD231PS  160(R13), Y8, Y5
+	VMASKMOVPS   192(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y6
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
 	VMOVUPS    (R10), Y8
@@ -721,9 +1049,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX2F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX2F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, FMA3, MMX+
-TEXT ·gatherAVX2F32x8(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX2F32x8(SB), NOSPLIT, $0-154
 	MOVQ    cols+136(FP), AX
 	SUBQ    $0x38, AX
 	NEGQ    AX
@@ -764,10 +1092,12 @@ sum:
 	VXORPS     Y5, Y5, Y5
 	VXORPS     Y6, Y6, Y6
 	VXORPS     Y7, Y7, Y7
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -790,9 +1120,45 @@ single:
 	VFMADD231PS  Y9, Y8, Y7
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y8
+	VFMADD231PS  (R13), Y8, Y0
+	VFMADD231PS  32(R13), Y8, Y1
+	VFMADD231PS  64(R13), Y8, Y2
+	VFMADD231PS  96(R13), Y8, Y3
+	VFMADD231PS  128(R13), Y8, Y4
+	VFMADD231PS  160(R13), Y8, Y5
+	VFMADD231PS  192(R13), Y8, Y6
+	VMASKMOVPS   224(R13), Y15, Y9
+	VFMADD231PS  Y9, Y8, Y7
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
 	VMOVUPS    (R10), Y8

@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func gatherAVX512F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x1(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x1(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x00, AX
 	XORQ  CX, CX
@@ -41,11 +41,13 @@ sum:
 	VXORPS     Z1, Z1, Z1
 	VXORPS     Z2, Z2, Z2
 	VXORPS     Z3, Z3, Z3
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	SUBQ       $0x03, R8
 	CMPQ       DI, R8
-	JGE        unrolled_end
+	JGE        plain_unrolled_end
 
-unrolled:
+plain_unrolled:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -88,14 +90,14 @@ unrolled:
 	VFMADD231PS  Z9, Z8, Z3
 	ADDQ         $0x04, DI
 	CMPQ         DI, R8
-	JLT          unrolled
+	JLT          plain_unrolled
 
-unrolled_end:
+plain_unrolled_end:
 	ADDQ $0x03, R8
 	CMPQ DI, R8
-	JGE  single_end
+	JGE  plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -108,9 +110,98 @@ single:
 	VFMADD231PS  Z9, Z8, Z0
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	SUBQ $0x03, R8
+	CMPQ DI, R8
+	JGE  coded_unrolled_end
+
+coded_unrolled:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VMOVUPS.Z    (R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z0
+	MOVLQSX      4(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      4(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      4(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VMOVUPS.Z    (R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z1
+	MOVLQSX      8(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      8(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      8(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VMOVUPS.Z    (R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z2
+	MOVLQSX      12(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      12(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      12(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VMOVUPS.Z    (R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z3
+	ADDQ         $0x04, DI
+	CMPQ         DI, R8
+	JLT          coded_unrolled
+
+coded_unrolled_end:
+	ADDQ $0x03, R8
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VMOVUPS.Z    (R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z0
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	VADDPS    Z2, Z0, Z0
 	VADDPS    Z3, Z1, Z1
 	VADDPS    Z1, Z0, Z0
@@ -132,9 +223,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x2(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x2(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x10, AX
 	XORQ  CX, CX
@@ -170,11 +261,13 @@ sum:
 	VXORPS     Z1, Z1, Z1
 	VXORPS     Z2, Z2, Z2
 	VXORPS     Z3, Z3, Z3
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	SUBQ       $0x01, R8
 	CMPQ       DI, R8
-	JGE        unrolled_end
+	JGE        plain_unrolled_end
 
-unrolled:
+plain_unrolled:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -201,14 +294,14 @@ unrolled:
 	VFMADD231PS  Z9, Z8, Z3
 	ADDQ         $0x02, DI
 	CMPQ         DI, R8
-	JLT          unrolled
+	JLT          plain_unrolled
 
-unrolled_end:
+plain_unrolled_end:
 	ADDQ $0x01, R8
 	CMPQ DI, R8
-	JGE  single_end
+	JGE  plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -223,9 +316,78 @@ single:
 	VFMADD231PS  Z9, Z8, Z1
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	SUBQ $0x01, R8
+	CMPQ DI, R8
+	JGE  coded_unrolled_end
+
+coded_unrolled:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VMOVUPS.Z    64(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z1
+	MOVLQSX      4(CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	MOVLQSX      4(AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      4(AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z2
+	VMOVUPS.Z    64(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z3
+	ADDQ         $0x02, DI
+	CMPQ         DI, R8
+	JLT          coded_unrolled
+
+coded_unrolled_end:
+	ADDQ $0x01, R8
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VMOVUPS.Z    64(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z1
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	VADDPS    Z2, Z0, Z0
 	VADDPS    Z3, Z1, Z1
 	CMPB      add+152(FP), $0x00
@@ -249,9 +411,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x3(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x3(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x20, AX
 	XORQ  CX, CX
@@ -287,10 +449,12 @@ sum:
 	VXORPS     Z0, Z0, Z0
 	VXORPS     Z1, Z1, Z1
 	VXORPS     Z2, Z2, Z2
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -307,9 +471,39 @@ single:
 	VFMADD231PS  Z9, Z8, Z2
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VMOVUPS.Z    128(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z2
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB      add+152(FP), $0x00
 	JEQ       store
 	VMOVUPS   (R10), Z8
@@ -334,9 +528,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x4(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x4(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x30, AX
 	XORQ  CX, CX
@@ -374,10 +568,12 @@ sum:
 	VXORPS     Z1, Z1, Z1
 	VXORPS     Z2, Z2, Z2
 	VXORPS     Z3, Z3, Z3
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -396,9 +592,41 @@ single:
 	VFMADD231PS  Z9, Z8, Z3
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VMOVUPS.Z    192(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z3
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB      add+152(FP), $0x00
 	JEQ       store
 	VMOVUPS   (R10), Z8
@@ -426,9 +654,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x5(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x5(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x40, AX
 	XORQ  CX, CX
@@ -468,10 +696,12 @@ sum:
 	VXORPS     Z2, Z2, Z2
 	VXORPS     Z3, Z3, Z3
 	VXORPS     Z4, Z4, Z4
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -492,9 +722,43 @@ single:
 	VFMADD231PS  Z9, Z8, Z4
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	PREFETCHT0   256(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VFMADD231PS  192(R13), Z8, Z3
+	VMOVUPS.Z    256(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z4
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB      add+152(FP), $0x00
 	JEQ       store
 	VMOVUPS   (R10), Z8
@@ -525,9 +789,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x6(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x6(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x50, AX
 	XORQ  CX, CX
@@ -569,10 +833,12 @@ sum:
 	VXORPS     Z3, Z3, Z3
 	VXORPS     Z4, Z4, Z4
 	VXORPS     Z5, Z5, Z5
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -595,9 +861,45 @@ single:
 	VFMADD231PS  Z9, Z8, Z5
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	PREFETCHT0   256(R13)
+	PREFETCHT0   320(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VFMADD231PS  192(R13), Z8, Z3
+	VFMADD231PS  256(R13), Z8, Z4
+	VMOVUPS.Z    320(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z5
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB      add+152(FP), $0x00
 	JEQ       store
 	VMOVUPS   (R10), Z8
@@ -631,9 +933,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x7(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x7(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x60, AX
 	XORQ  CX, CX
@@ -677,10 +979,12 @@ sum:
 	VXORPS     Z4, Z4, Z4
 	VXORPS     Z5, Z5, Z5
 	VXORPS     Z6, Z6, Z6
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -705,9 +1009,47 @@ single:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	PREFETCHT0   256(R13)
+	PREFETCHT0   320(R13)
+	PREFETCHT0   384(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VFMADD231PS  192(R13), Z8, Z3
+	VFMADD231PS  256(R13), Z8, Z4
+	VFMADD231PS  320(R13), Z8, Z5
+	VMOVUPS.Z    384(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z6
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB      add+152(FP), $0x00
 	JEQ       store
 	VMOVUPS   (R10), Z8
@@ -744,9 +1086,9 @@ test:
 	VZEROUPPER
 	RET
 
-// func gatherAVX512F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+// func gatherAVX512F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
-TEXT ·gatherAVX512F32x8(SB), NOSPLIT, $0-153
+TEXT ·gatherAVX512F32x8(SB), NOSPLIT, $0-154
 	MOVQ  cols+136(FP), AX
 	SUBQ  $0x70, AX
 	XORQ  CX, CX
@@ -792,10 +1134,12 @@ sum:
 	VXORPS     Z5, Z5, Z5
 	VXORPS     Z6, Z6, Z6
 	VXORPS     Z7, Z7, Z7
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
 	CMPQ       DI, R8
-	JGE        single_end
+	JGE        plain_single_end
 
-single:
+plain_single:
 	MOVLQSX      (CX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -822,9 +1166,49 @@ single:
 	VFMADD231PS  Z9, Z8, Z7
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
-	JLT          single
+	JLT          plain_single
 
-single_end:
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	MOVLQSX      (CX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	PREFETCHT0   (R13)
+	PREFETCHT0   64(R13)
+	PREFETCHT0   128(R13)
+	PREFETCHT0   192(R13)
+	PREFETCHT0   256(R13)
+	PREFETCHT0   320(R13)
+	PREFETCHT0   384(R13)
+	PREFETCHT0   448(R13)
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VFMADD231PS  192(R13), Z8, Z3
+	VFMADD231PS  256(R13), Z8, Z4
+	VFMADD231PS  320(R13), Z8, Z5
+	VFMADD231PS  384(R13), Z8, Z6
+	VMOVUPS.Z    448(R13), K1, Z9
+	VFMADD231PS  Z9, Z8, Z7
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
 	CMPB      add+152(FP), $0x00
 	JEQ       store
 	VMOVUPS   (R10), Z8

@@ -4,8 +4,8 @@
 
 #include "textflag.h"
 
-// func gatherNEONF64x2(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x2(SB), NOSPLIT, $0-153
+// func gatherNEONF64x2(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x2(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -34,15 +34,25 @@ row:
 sum:
 	VEOR V0.B16, V0.B16, V0.B16
 	VEOR V1.B16, V1.B16, V1.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -74,8 +84,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x3(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x3(SB), NOSPLIT, $0-153
+// func gatherNEONF64x3(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x3(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -105,15 +115,25 @@ sum:
 	VEOR V0.B16, V0.B16, V0.B16
 	VEOR V1.B16, V1.B16, V1.B16
 	VEOR V2.B16, V2.B16, V2.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -150,8 +170,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x4(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x4(SB), NOSPLIT, $0-153
+// func gatherNEONF64x4(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x4(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -182,15 +202,25 @@ sum:
 	VEOR V1.B16, V1.B16, V1.B16
 	VEOR V2.B16, V2.B16, V2.B16
 	VEOR V3.B16, V3.B16, V3.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -232,8 +262,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x5(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x5(SB), NOSPLIT, $0-153
+// func gatherNEONF64x5(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x5(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -265,16 +295,26 @@ sum:
 	VEOR V2.B16, V2.B16, V2.B16
 	VEOR V3.B16, V3.B16, V3.B16
 	VEOR V4.B16, V4.B16, V4.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -321,8 +361,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x6(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x6(SB), NOSPLIT, $0-153
+// func gatherNEONF64x6(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x6(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -355,16 +395,26 @@ sum:
 	VEOR V3.B16, V3.B16, V3.B16
 	VEOR V4.B16, V4.B16, V4.B16
 	VEOR V5.B16, V5.B16, V5.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -416,8 +466,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x7(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x7(SB), NOSPLIT, $0-153
+// func gatherNEONF64x7(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x7(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -451,16 +501,26 @@ sum:
 	VEOR V4.B16, V4.B16, V4.B16
 	VEOR V5.B16, V5.B16, V5.B16
 	VEOR V6.B16, V6.B16, V6.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -517,8 +577,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x8(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x8(SB), NOSPLIT, $0-153
+// func gatherNEONF64x8(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x8(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -553,16 +613,26 @@ sum:
 	VEOR V5.B16, V5.B16, V5.B16
 	VEOR V6.B16, V6.B16, V6.B16
 	VEOR V7.B16, V7.B16, V7.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -624,8 +694,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x9(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x9(SB), NOSPLIT, $0-153
+// func gatherNEONF64x9(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x9(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -661,17 +731,27 @@ sum:
 	VEOR V6.B16, V6.B16, V6.B16
 	VEOR V7.B16, V7.B16, V7.B16
 	VEOR V8.B16, V8.B16, V8.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -738,8 +818,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x10(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x10(SB), NOSPLIT, $0-153
+// func gatherNEONF64x10(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x10(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -776,17 +856,27 @@ sum:
 	VEOR V7.B16, V7.B16, V7.B16
 	VEOR V8.B16, V8.B16, V8.B16
 	VEOR V9.B16, V9.B16, V9.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -858,8 +948,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x11(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x11(SB), NOSPLIT, $0-153
+// func gatherNEONF64x11(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x11(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -897,17 +987,27 @@ sum:
 	VEOR V8.B16, V8.B16, V8.B16
 	VEOR V9.B16, V9.B16, V9.B16
 	VEOR V10.B16, V10.B16, V10.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -984,8 +1084,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x12(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x12(SB), NOSPLIT, $0-153
+// func gatherNEONF64x12(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x12(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -1024,17 +1124,27 @@ sum:
 	VEOR V9.B16, V9.B16, V9.B16
 	VEOR V10.B16, V10.B16, V10.B16
 	VEOR V11.B16, V11.B16, V11.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -1116,8 +1226,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x13(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x13(SB), NOSPLIT, $0-153
+// func gatherNEONF64x13(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x13(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -1157,18 +1267,28 @@ sum:
 	VEOR V10.B16, V10.B16, V10.B16
 	VEOR V11.B16, V11.B16, V11.B16
 	VEOR V12.B16, V12.B16, V12.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	PRFM 192(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -1255,8 +1375,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x14(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x14(SB), NOSPLIT, $0-153
+// func gatherNEONF64x14(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x14(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -1297,18 +1417,28 @@ sum:
 	VEOR V11.B16, V11.B16, V11.B16
 	VEOR V12.B16, V12.B16, V12.B16
 	VEOR V13.B16, V13.B16, V13.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	PRFM 192(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -1400,8 +1530,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x15(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x15(SB), NOSPLIT, $0-153
+// func gatherNEONF64x15(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x15(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -1443,18 +1573,28 @@ sum:
 	VEOR V12.B16, V12.B16, V12.B16
 	VEOR V13.B16, V13.B16, V13.B16
 	VEOR V14.B16, V14.B16, V14.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	PRFM 192(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2
@@ -1551,8 +1691,8 @@ test:
 	BGT row
 	RET
 
-// func gatherNEONF64x16(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
-TEXT ·gatherNEONF64x16(SB), NOSPLIT, $0-153
+// func gatherNEONF64x16(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
+TEXT ·gatherNEONF64x16(SB), NOSPLIT, $0-154
 	MOVD cols+136(FP), R0
 	LSL $3, R0
 	SUB $16, R0
@@ -1595,18 +1735,28 @@ sum:
 	VEOR V13.B16, V13.B16, V13.B16
 	VEOR V14.B16, V14.B16, V14.B16
 	VEOR V15.B16, V15.B16, V15.B16
-	ADD R1<<3, R5, R13
+	MOVBU coded+153(FP), R19
+	CMP $0, R19
+	MOVD $8, R20
+	CSEL NE, R20, ZR, R20
 	B more
 
 entry:
 	MOVW (R4)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
 	PRFM 0(R14), PLDL1KEEP
 	PRFM 64(R14), PLDL1KEEP
 	PRFM 128(R14), PLDL1KEEP
 	PRFM 192(R14), PLDL1KEEP
 	MOVW (R3)(R1<<2), R14
+	LSR R20, R14
 	MADD R7, R6, R14, R14
+	MOVW (R3)(R1<<2), R13
+	AND $255, R13
+	CMP $0, R19
+	CSEL NE, R13, R1, R13
+	ADD R13<<3, R5, R13
 	VLD1R.P 8(R13), [V31.D2]
 	FMOVQ 0(R14), F16
 	VFMLA V31.D2, V16.D2, V0.D2

@@ -15,8 +15,8 @@ type tileFunc[T Float] func(depth int, a []T, aRow, aStep int, b []T, bRow int, 
 
 // gatherFunc sets, or with add increases, len(start)-1 rows of dst by the
 // product of the sparse rows (start, index, value) and the first cols columns
-// of x. It may read index up to lookahead entries past the last row.
-type gatherFunc[T Float] func(start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add bool)
+// of x. It may read index up to lookahead entries past the last row. coded is the CSR's.
+type gatherFunc[T Float] func(start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add, coded bool)
 
 // transposeFunc writes the transpose of src to dst. src has 32 bytes' worth of
 // elements as its number of rows, and cols is a positive multiple of 4.
@@ -40,7 +40,8 @@ func goKernels[T Float]() *kernels[T] {
 	}
 	return &kernels[T]{
 		lanes: goLanes, tile: []tileFunc[T]{tileGo[T]}, gather: gather,
-		transpose: transposeGo[T], place: placeGo[T], rotate: rotateGo, peak: peakGo, accumulate: accumulateGo, fromBytes: fromBytesGo,
+		transpose: transposeGo[T], place: placeGo[T], placeCoded: placeCodedGo[T], rotate: rotateGo, peak: peakGo, accumulate: accumulateGo, fromBytes: fromBytesGo,
+		widen: widenGo, narrow: narrowGo,
 	}
 }
 
@@ -76,7 +77,13 @@ func twoRowsGo[T Float](depth int, a []T, aRow, aStep int, b []T, bRow int) [2][
 	return [2][goLanes]T{{s0, s1, s2, s3}, {t0, t1, t2, t3}}
 }
 
-func gatherGo[T Float](start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, _ int, add bool) {
+func gatherGo[T Float](start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, _ int, add, coded bool) {
+	entry := func(p int32) (T, []T) {
+		if word := index[p]; coded {
+			return value[word&(Codes-1)], x[int(word>>CodeBits)*xRow:][:cols]
+		}
+		return value[p], x[int(index[p])*xRow:][:cols]
+	}
 	for i := range len(start) - 1 {
 		out := dst[i*dstRow:][:cols]
 		if !add {
@@ -84,16 +91,16 @@ func gatherGo[T Float](start, index []int32, value, x []T, xRow int, dst []T, ds
 		}
 		p, end := start[i], start[i+1]
 		for ; end-p >= 4; p += 4 {
-			v0, x0 := value[p], x[int(index[p])*xRow:][:cols]
-			v1, x1 := value[p+1], x[int(index[p+1])*xRow:][:cols]
-			v2, x2 := value[p+2], x[int(index[p+2])*xRow:][:cols]
-			v3, x3 := value[p+3], x[int(index[p+3])*xRow:][:cols]
+			v0, x0 := entry(p)
+			v1, x1 := entry(p + 1)
+			v2, x2 := entry(p + 2)
+			v3, x3 := entry(p + 3)
 			for j := range out {
 				out[j] += (v0*x0[j] + v1*x1[j]) + (v2*x2[j] + v3*x3[j])
 			}
 		}
 		for ; p < end; p++ {
-			v, row := value[p], x[int(index[p])*xRow:][:cols]
+			v, row := entry(p)
 			for j := range out {
 				out[j] += v * row[j]
 			}
@@ -114,5 +121,13 @@ func placeGo[T Float](row int, columns []int32, values []T, next, index []int32,
 		at := next[j]
 		next[j] = at + 1
 		index[at], value[at] = int32(row), values[p] //nolint:gosec // A band has fewer than 2³¹ rows.
+	}
+}
+
+func placeCodedGo[T Float](row int, words []int32, _ []T, next, index []int32, _ []T, _ int) {
+	for _, word := range words {
+		at := &next[word>>CodeBits]
+		index[*at] = int32(row)<<CodeBits | word&(Codes-1) //nolint:gosec // A coded matrix has few enough rows.
+		*at++
 	}
 }

@@ -26,8 +26,11 @@ func kernelsAVX512F32() *kernels[float32] {
 		peak:       peakAVX2F32,
 		accumulate: accumulateAVX2F32,
 		fromBytes:  fromBytesAVX2F32,
+		widen:      widenAVX2F32,
+		narrow:     narrowAVX2F32,
 		transpose:  transposeAVX2F32,
 		place:      placeAVX2F32,
+		placeCoded: placeCodedAVX2F32,
 	}
 }
 
@@ -44,28 +47,28 @@ func tileAVX512F32x3(depth int, a []float32, aRow int, aStep int, b []float32, b
 func tileAVX512F32x4(depth int, a []float32, aRow int, aStep int, b []float32, bRow int, c []float32, cRow int, rows int, cols int, alpha float32, beta float32, ahead uintptr, aheadStep int, aheadJump int)
 
 //go:noescape
-func gatherAVX512F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 func kernelsAVX512F64() *kernels[float64] {
 	return &kernels[float64]{
@@ -86,9 +89,10 @@ func kernelsAVX512F64() *kernels[float64] {
 			gatherAVX512F64x7,
 			gatherAVX512F64x8,
 		},
-		rotate:    rotateAVX512F64,
-		transpose: transposeAVX2F64,
-		place:     placeAVX2F64,
+		rotate:     rotateAVX512F64,
+		transpose:  transposeAVX2F64,
+		place:      placeAVX2F64,
+		placeCoded: placeCodedAVX2F64,
 	}
 }
 
@@ -105,28 +109,28 @@ func tileAVX512F64x3(depth int, a []float64, aRow int, aStep int, b []float64, b
 func tileAVX512F64x4(depth int, a []float64, aRow int, aStep int, b []float64, bRow int, c []float64, cRow int, rows int, cols int, alpha float64, beta float64, ahead uintptr, aheadStep int, aheadJump int)
 
 //go:noescape
-func gatherAVX512F64x1(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x1(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x2(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x2(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x3(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x3(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x4(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x4(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x5(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x5(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x6(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x6(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x7(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x7(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX512F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX512F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
 func rotateAVX512F64(a []float64, aRow int, turns []float64)
@@ -151,8 +155,11 @@ func kernelsAVX2F32() *kernels[float32] {
 		peak:       peakAVX2F32,
 		accumulate: accumulateAVX2F32,
 		fromBytes:  fromBytesAVX2F32,
+		widen:      widenAVX2F32,
+		narrow:     narrowAVX2F32,
 		transpose:  transposeAVX2F32,
 		place:      placeAVX2F32,
+		placeCoded: placeCodedAVX2F32,
 	}
 }
 
@@ -163,28 +170,28 @@ func tileAVX2F32x1(depth int, a []float32, aRow int, aStep int, b []float32, bRo
 func tileAVX2F32x2(depth int, a []float32, aRow int, aStep int, b []float32, bRow int, c []float32, cRow int, rows int, cols int, alpha float32, beta float32, ahead uintptr, aheadStep int, aheadJump int)
 
 //go:noescape
-func gatherAVX2F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x1(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x2(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x3(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x4(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x5(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x6(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x7(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 func kernelsAVX2F64() *kernels[float64] {
 	return &kernels[float64]{
@@ -203,9 +210,10 @@ func kernelsAVX2F64() *kernels[float64] {
 			gatherAVX2F64x7,
 			gatherAVX2F64x8,
 		},
-		rotate:    rotateAVX2F64,
-		transpose: transposeAVX2F64,
-		place:     placeAVX2F64,
+		rotate:     rotateAVX2F64,
+		transpose:  transposeAVX2F64,
+		place:      placeAVX2F64,
+		placeCoded: placeCodedAVX2F64,
 	}
 }
 
@@ -216,28 +224,28 @@ func tileAVX2F64x1(depth int, a []float64, aRow int, aStep int, b []float64, bRo
 func tileAVX2F64x2(depth int, a []float64, aRow int, aStep int, b []float64, bRow int, c []float64, cRow int, rows int, cols int, alpha float64, beta float64, ahead uintptr, aheadStep int, aheadJump int)
 
 //go:noescape
-func gatherAVX2F64x1(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x1(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x2(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x2(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x3(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x3(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x4(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x4(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x5(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x5(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x6(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x6(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x7(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x7(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
-func gatherAVX2F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool)
+func gatherAVX2F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
 func rotateAVX2F64(a []float64, aRow int, turns []float64)
@@ -249,10 +257,16 @@ func transposeAVX2F32(dst []float32, dstRow int, src []float32, srcRow int, cols
 func placeAVX2F32(row int, columns []int32, values []float32, next []int32, index []int32, value []float32, lookahead int)
 
 //go:noescape
+func placeCodedAVX2F32(row int, columns []int32, values []float32, next []int32, index []int32, value []float32, lookahead int)
+
+//go:noescape
 func transposeAVX2F64(dst []float64, dstRow int, src []float64, srcRow int, cols int)
 
 //go:noescape
 func placeAVX2F64(row int, columns []int32, values []float64, next []int32, index []int32, value []float64, lookahead int)
+
+//go:noescape
+func placeCodedAVX2F64(row int, columns []int32, values []float64, next []int32, index []int32, value []float64, lookahead int)
 
 //go:noescape
 func peakAVX2F32(x []float32, lanes *[8]uint32)
@@ -262,3 +276,9 @@ func accumulateAVX2F32(sums []float64, x []float32, squares *[16]float64)
 
 //go:noescape
 func fromBytesAVX2F32(dst []float32, src []byte)
+
+//go:noescape
+func widenAVX2F32(dst []float64, src []float32)
+
+//go:noescape
+func narrowAVX2F32(dst []float32, src []float64) (exact bool)

@@ -47,49 +47,49 @@ func tileNEONF32x3(depth int, a []float32, aRow, aStep int, b []float32, bRow in
 func tileNEONF32x4(depth int, a []float32, aRow, aStep int, b []float32, bRow int, c []float32, cRow, rows, cols int, alpha, beta float32, ahead uintptr, aheadStep, aheadJump int)
 
 //go:noescape
-func gatherNEONF32x2(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x2(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x3(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x3(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x4(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x4(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x5(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x5(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x6(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x6(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x7(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x7(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x8(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x8(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x9(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x9(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x10(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x10(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x11(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x11(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x12(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x12(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x13(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x13(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x14(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x14(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x15(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x15(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF32x16(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add bool)
+func gatherNEONF32x16(start, index []int32, value, x []float32, xRow int, dst []float32, dstRow, cols, lookahead int, add, coded bool)
 
 func kernelsNEONF64() *kernels[float64] {
 	k := goKernels[float64]()
@@ -135,49 +135,49 @@ func tileNEONF64x3(depth int, a []float64, aRow, aStep int, b []float64, bRow in
 func tileNEONF64x4(depth int, a []float64, aRow, aStep int, b []float64, bRow int, c []float64, cRow, rows, cols int, alpha, beta float64, ahead uintptr, aheadStep, aheadJump int)
 
 //go:noescape
-func gatherNEONF64x2(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x2(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x3(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x3(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x4(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x4(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x5(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x5(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x6(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x6(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x7(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x7(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x8(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x8(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x9(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x9(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x10(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x10(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x11(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x11(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x12(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x12(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x13(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x13(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x14(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x14(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x15(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x15(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
-func gatherNEONF64x16(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add bool)
+func gatherNEONF64x16(start, index []int32, value, x []float64, xRow int, dst []float64, dstRow, cols, lookahead int, add, coded bool)
 
 //go:noescape
 func rotateNEONF64(a []float64, aRow int, turns []float64)

@@ -62,20 +62,13 @@ func (m Matrix[T]) View(r0, r1, c0, c1 int) Matrix[T] {
 // Copy sets dst to src, converting the precision. The shapes must be equal.
 func Copy[D, S Float](dst Matrix[D], src Matrix[S]) {
 	dst.mustBe(src.Rows, src.Cols)
-	if same, ok := any(src).(Matrix[D]); ok {
-		for i := range dst.Rows {
-			copy(dst.Row(i), same.Row(i))
-		}
-		return
-	}
 	for i := range dst.Rows {
-		from := src.Row(i)
-		to := dst.Row(i)[:len(from)]
-		for j, v := range from {
-			to[j] = D(v)
-		}
+		Convert(dst.Row(i), src.Row(i))
 	}
 }
+
+// Clear sets every element to 0.
+func (m Matrix[T]) Clear() { m.scale(0) }
 
 func (m Matrix[T]) empty() bool { return m.Rows == 0 || m.Cols == 0 }
 

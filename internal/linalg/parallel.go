@@ -43,3 +43,8 @@ func Parallel(n int, do func(i int)) {
 	work()
 	unfinished.Wait()
 }
+
+// Both is Parallel for two different things to do.
+func Both(first, second func()) {
+	Parallel(2, func(i int) { [...]func(){first, second}[i]() })
+}

@@ -27,10 +27,44 @@ entry:
 	MOVL       AX, (R8)(R11*4)
 	VMOVSS     (SI), X0
 	VMOVSS     X0, (R9)(R11*4)
+	ADDQ       $0x04, SI
 	INCQ       R11
 	MOVL       R11, (DI)(R10*4)
 	ADDQ       $0x04, DX
-	ADDQ       $0x04, SI
+
+test:
+	DECQ BX
+	JGE  entry
+	RET
+
+// func placeCodedAVX2F32(row int, columns []int32, values []float32, next []int32, index []int32, value []float32, lookahead int)
+// Requires: MMX+
+TEXT ·placeCodedAVX2F32(SB), NOSPLIT, $0-136
+	MOVQ lookahead+128(FP), CX
+	MOVQ row+0(FP), AX
+	MOVQ columns_base+8(FP), DX
+	MOVQ columns_len+16(FP), BX
+	MOVQ values_base+32(FP), SI
+	MOVQ next_base+56(FP), SI
+	MOVQ index_base+80(FP), DI
+	MOVQ value_base+104(FP), R8
+	SHLQ $0x08, AX
+	JMP  test
+
+entry:
+	MOVLQSX    (DX)(CX*4), R8
+	SHRQ       $0x08, R8
+	MOVLQSX    (SI)(R8*4), R9
+	PREFETCHT0 (DI)(R9*4)
+	MOVLQSX    (DX), R8
+	SHRQ       $0x08, R8
+	MOVLQSX    (SI)(R8*4), R9
+	MOVBLZX    (DX), R10
+	ORL        AX, R10
+	MOVL       R10, (DI)(R9*4)
+	INCQ       R9
+	MOVL       R9, (SI)(R8*4)
+	ADDQ       $0x04, DX
 
 test:
 	DECQ BX

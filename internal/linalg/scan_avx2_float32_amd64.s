@@ -95,3 +95,71 @@ test:
 	JGE  step
 	VZEROUPPER
 	RET
+
+// func widenAVX2F32(dst []float64, src []float32)
+// Requires: AVX
+TEXT ·widenAVX2F32(SB), NOSPLIT, $0-48
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ src_len+32(FP), DX
+	JMP  test
+
+step:
+	VCVTPS2PD (CX), Y0
+	VMOVUPD   Y0, (AX)
+	VCVTPS2PD 16(CX), Y0
+	VMOVUPD   Y0, 32(AX)
+	VCVTPS2PD 32(CX), Y0
+	VMOVUPD   Y0, 64(AX)
+	VCVTPS2PD 48(CX), Y0
+	VMOVUPD   Y0, 96(AX)
+	LEAQ      128(AX), AX
+	LEAQ      64(CX), CX
+
+test:
+	SUBQ $0x10, DX
+	JGE  step
+	VZEROUPPER
+	RET
+
+// func narrowAVX2F32(dst []float32, src []float64) (exact bool)
+// Requires: AVX
+TEXT ·narrowAVX2F32(SB), NOSPLIT, $0-49
+	VXORPS Y2, Y2, Y2
+	MOVQ   dst_base+0(FP), AX
+	MOVQ   src_base+24(FP), CX
+	MOVQ   src_len+32(FP), DX
+	JMP    test
+
+step:
+	VCVTPD2PSY (CX), X0
+	VMOVUPS    X0, (AX)
+	VCVTPS2PD  X0, Y1
+	VXORPD     (CX), Y1, Y1
+	VORPD      Y1, Y2, Y2
+	VCVTPD2PSY 32(CX), X0
+	VMOVUPS    X0, 16(AX)
+	VCVTPS2PD  X0, Y1
+	VXORPD     32(CX), Y1, Y1
+	VORPD      Y1, Y2, Y2
+	VCVTPD2PSY 64(CX), X0
+	VMOVUPS    X0, 32(AX)
+	VCVTPS2PD  X0, Y1
+	VXORPD     64(CX), Y1, Y1
+	VORPD      Y1, Y2, Y2
+	VCVTPD2PSY 96(CX), X0
+	VMOVUPS    X0, 48(AX)
+	VCVTPS2PD  X0, Y1
+	VXORPD     96(CX), Y1, Y1
+	VORPD      Y1, Y2, Y2
+	LEAQ       64(AX), AX
+	LEAQ       128(CX), CX
+
+test:
+	SUBQ   $0x10, DX
+	JGE    step
+	VPTEST Y2, Y2
+	SETEQ  AL
+	MOVB   AL, exact+48(FP)
+	VZEROUPPER
+	RET

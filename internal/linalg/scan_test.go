@@ -45,6 +45,27 @@ func TestScansMatchPlainLoopsOnEveryTier(t *testing.T) {
 	}
 }
 
+func TestConvertSaysWhetherItRoundedOnEveryTier(t *testing.T) {
+	rng := seeded()
+	for _, tier := range tiers {
+		for n := 1; n < 70; n++ {
+			single, wide, back := random(rng, New[float32](1, n)).Data[:n], make([]float64, n+1), make([]float32, n+1)
+			var widened, narrowed, rounded bool
+			using(tier, func() { widened, narrowed = Convert(wide, single), Convert(back, wide[:n]) })
+			for j, value := range append(single, 0) {
+				if wide[j] != float64(value) || back[j] != value {
+					t.Fatalf("%s, %d values: %v became %v and %v", tier.name, n, value, wide[j], back[j])
+				}
+			}
+			at := rng.IntN(n)
+			wide[at] = []float64{0.1, 1e300, 1e-300}[n%3]
+			if using(tier, func() { rounded = !Convert(back, wide[:n]) }); !widened || !narrowed || !rounded || back[at] != float32(wide[at]) {
+				t.Errorf("%s, %d values: exact %v and %v, rounded %v, to %v", tier.name, n, widened, narrowed, rounded, back[at])
+			}
+		}
+	}
+}
+
 func TestTransposeOnEveryTier(t *testing.T) {
 	rng := seeded()
 	for _, tier := range tiers {

@@ -16,7 +16,7 @@ const (
 	// spareTime is how long an array waits for a taker.
 	spareTime = 2 * time.Second
 	// spareWaste is by what factor an array may exceed its taker's need.
-	spareWaste = 1.3
+	spareWaste = 4
 )
 
 var spares struct {
@@ -73,7 +73,7 @@ func Reuse[T Float | int32](least, most int) []T {
 
 // Scratch returns n aligned elements with arbitrary contents.
 func Scratch[T Float | int32](n int) []T {
-	if data := Reuse[T](n, int(spareWaste*float64(n))); data != nil {
+	if data := Reuse[T](n, spareWaste*n); data != nil {
 		return data[:n]
 	}
 	return aligned[T](n + n/16)[:n] // the next taker may need a little more
@@ -90,16 +90,17 @@ func ScratchMatrix[T Float](rows, cols int) Matrix[T] {
 	return Matrix[T]{Rows: rows, Cols: cols, Stride: stride, Data: Scratch[T](rows * stride)}
 }
 
-// makeRoom drops recycled arrays as large as a new one, so that those which find no
-// taker do not add to the process's peak.
+// makeRoom drops a recycled array that a new one of this size will stand in for, so that
+// spares cannot pile up. Dropping more would not lower the peak: the runtime seldom puts
+// the next large array where those were.
 func makeRoom(size int) {
 	if size < spareBytes {
 		return
 	}
 	spares.Lock()
 	defer spares.Unlock()
-	for size > 0 && len(spares.arrays) > 0 && len(spares.arrays[0]) <= 2*size {
-		size -= len(spares.arrays[0])
-		spares.arrays = slices.Delete(spares.arrays, 0, 1)
+	at := slices.IndexFunc(spares.arrays, func(array []byte) bool { return len(array) >= size-size/4 && len(array) <= spareWaste*size })
+	if at >= 0 {
+		spares.arrays = slices.Delete(spares.arrays, at, at+1)
 	}
 }

@@ -11,6 +11,17 @@ const (
 	lookahead = 16
 	// sparseTaskWork is the number of multiplications in one task.
 	sparseTaskWork = 1 << 22
+	// cacheBytes is about a core's L2 cache. A larger operand is cut into panels with rows
+	// of panelBytes, if each of its rows is used panelUses times on average.
+	cacheBytes = 2 << 20
+	panelBytes = 256
+	panelUses  = 16
+
+	// CodeBits is the width of a coded entry's code, and Codes the number of codes.
+	CodeBits = 8
+	Codes    = 1 << CodeBits
+	// CodedLimit is the most rows or columns of a coded matrix.
+	CodedLimit = 1 << (31 - CodeBits)
 )
 
 // CSR is a sparse matrix in compressed rows: row i has the values
@@ -20,6 +31,17 @@ type CSR[T Float] struct {
 	Rows, Cols      int
 	RowStart, Index []int32
 	Value           []T
+	// Coded says that Value is a table of Codes values, and that each element of Index
+	// is column<<CodeBits | code. Ratings and counts then take half the memory or less.
+	Coded bool
+}
+
+// shift returns what leaves the column of an element of Index.
+func (a CSR[T]) shift() uint {
+	if a.Coded {
+		return CodeBits
+	}
+	return 0
 }
 
 // Sparse is a sparse matrix prepared for repeated products.
@@ -47,7 +69,9 @@ func NewSparse[T Float](a CSR[T]) *Sparse[T] {
 func (s *Sparse[T]) Recycle() {
 	if len(s.made) > 0 { // the first band's slices reach over all of them
 		Recycle(s.made[0].Index)
-		Recycle(s.made[0].Value)
+		if !s.a.Coded {
+			Recycle(s.made[0].Value)
+		}
 	}
 	*s = Sparse[T]{}
 }
@@ -60,7 +84,22 @@ func (s *Sparse[T]) Mul(dst, x Matrix[T]) {
 		dst.scale(0)
 		return
 	}
-	s.a.mul(dst, x, false)
+	// An x that overflows the cache goes a panel at a time, packed. Most visits are to the
+	// rows of popular columns, and nearly twice as many of those then stay in the cache.
+	size := sizeOf[T]()
+	if x.Cols*size <= panelBytes || x.Rows*x.Cols*size <= cacheBytes || s.a.entries(0, s.a.Rows) < panelUses*x.Rows {
+		s.a.mul(dst, x, false)
+		return
+	}
+	width := evenly(x.Cols, panelBytes/size, cacheLine/size)
+	space := Scratch[T](x.Rows * width)
+	defer Recycle(space)
+	for j := 0; j < x.Cols; j += width {
+		n := min(width, x.Cols-j)
+		panel := Matrix[T]{Rows: x.Rows, Cols: n, Stride: roundUp(n, cacheLine/size), Data: space}
+		Copy(panel, x.View(0, x.Rows, j, j+n))
+		s.a.mul(dst.View(0, dst.Rows, j, j+n), panel, false)
+	}
 }
 
 // MulTrans sets dst = Aᵀ·y.
@@ -83,20 +122,36 @@ func (a CSR[T]) mustBeValid() {
 	if a.Rows < 0 || a.Cols < 0 || a.Rows > 0 && len(a.RowStart) <= a.Rows {
 		panic(fmt.Sprintf("linalg: %d row starts for a %d×%d sparse matrix", len(a.RowStart), a.Rows, a.Cols))
 	}
+	held := min(len(a.Index), len(a.Value))
+	if a.Coded {
+		if held = len(a.Index); len(a.Value) != Codes || max(a.Rows, a.Cols) > CodedLimit {
+			panic(fmt.Sprintf("linalg: %d codes for a coded %d×%d matrix", len(a.Value), a.Rows, a.Cols))
+		}
+	}
 	for i := range a.Rows {
 		from, to := a.RowStart[i], a.RowStart[i+1]
-		if from < 0 || to < from || int(to) > min(len(a.Index), len(a.Value)) {
+		if from < 0 || to < from || int(to) > held {
 			panic(fmt.Sprintf("linalg: sparse row %d has the impossible range [%d:%d]", i, from, to))
 		}
 	}
-	if a.Rows == 0 {
+	if a.Rows == 0 || a.entries(0, a.Rows) == 0 {
 		return
 	}
-	for _, j := range a.Index[a.RowStart[0]:a.RowStart[a.Rows]] {
-		if j < 0 || int(j) >= a.Cols {
-			panic(fmt.Sprintf("linalg: column %d in a sparse matrix of %d columns", j, a.Cols))
-		}
+	if j := int(largest(a.Index[a.RowStart[0]:a.RowStart[a.Rows]]) >> a.shift()); j >= a.Cols {
+		panic(fmt.Sprintf("linalg: column %d in a sparse matrix of %d columns", j, a.Cols))
 	}
+}
+
+// largest takes negative numbers as unsigned.
+func largest(words []int32) uint32 {
+	var a, b, c, d uint32
+	for ; len(words) >= 4; words = words[4:] {
+		a, b, c, d = max(a, uint32(words[0])), max(b, uint32(words[1])), max(c, uint32(words[2])), max(d, uint32(words[3]))
+	}
+	for _, word := range words {
+		a = max(a, uint32(word))
+	}
+	return max(a, b, c, d)
 }
 
 // entries counts the entries in rows [top, bottom).
@@ -128,6 +183,6 @@ func (a CSR[T]) mulRows(dst, x Matrix[T], top, bottom, ahead int, add bool) {
 	for j := 0; j < x.Cols; j += width {
 		n := min(width, x.Cols-j)
 		k.gather[ceilDiv(n, k.lanes)-1](a.RowStart[top:bottom+1], a.Index, a.Value,
-			x.Data[j:], x.Stride, dst.Data[top*dst.Stride+j:], dst.Stride, n, ahead, add)
+			x.Data[j:], x.Stride, dst.Data[top*dst.Stride+j:], dst.Stride, n, ahead, add, a.Coded)
 	}
 }

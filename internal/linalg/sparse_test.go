@@ -21,11 +21,27 @@ func randomCSR[T Float](rng *rand.Rand, rows, cols, longest int) CSR[T] {
 	return a
 }
 
+// coded returns a matrix with a's pattern and values from a table.
+func coded[T Float](rng *rand.Rand, a CSR[T]) CSR[T] {
+	a.Coded, a.Index, a.Value = true, slices.Clone(a.Index), make([]T, Codes)
+	for code := range a.Value {
+		a.Value[code] = T(2*rng.Float64() - 1)
+	}
+	for p, column := range a.Index {
+		a.Index[p] = column<<CodeBits | rng.Int32N(Codes)
+	}
+	return a
+}
+
 func densify[T Float](a CSR[T]) Matrix[float64] {
 	dense := New[float64](a.Rows, a.Cols)
 	for i := range a.Rows {
 		for p := a.RowStart[i]; p < a.RowStart[i+1]; p++ {
-			dense.Row(i)[a.Index[p]] += float64(a.Value[p])
+			column, at := a.Index[p], p
+			if a.Coded {
+				column, at = column/Codes, column%Codes
+			}
+			dense.Row(i)[column] += float64(a.Value[at])
 		}
 	}
 	return dense
@@ -38,13 +54,16 @@ func testSparse[T Float](t *testing.T) {
 	type shape struct{ rows, cols, longest, width int }
 	shapes := []shape{
 		{0, 4, 0, 3}, {4, 0, 0, 3}, {4, 5, 2, 0}, {4, 5, 0, 3}, {9, 7, 5, 300},
-		{9000, 40, 30, 110}, {6000, 900, 5, 16}, {3, 50, 3000, 130},
+		{9000, 40, 30, 110}, {6000, 900, 5, 16}, {3, 50, 3000, 130}, {20, 4900, 12000, 110},
 	}
 	for width := 1; width <= 132; width++ {
 		shapes = append(shapes, shape{1 + rng.IntN(30), 1 + rng.IntN(30), 1 + rng.IntN(25), width})
 	}
-	for _, s := range shapes {
+	for n, s := range slices.Repeat(shapes, 2) {
 		a := randomCSR[T](rng, s.rows, s.cols, s.longest)
+		if n >= len(shapes) {
+			a = coded(rng, a)
+		}
 		index, value := slices.Clone(a.Index), slices.Clone(a.Value)
 		dense, sparse := densify(a), NewSparse(a)
 

@@ -24,10 +24,13 @@ type kernels[T Float] struct {
 	gather     []gatherFunc[T]
 	transpose  transposeFunc[T]
 	place      placeFunc[T]
-	rotate     rotateFunc // used in float64 only
-	peak       peakFunc   // this and the next two in float32 only
+	placeCoded placeFunc[T] // which takes no values
+	rotate     rotateFunc   // used in float64 only
+	peak       peakFunc     // this and the next four in float32 only
 	accumulate accumulateFunc
 	fromBytes  func(dst []float32, src []byte)
+	widen      func(dst []float64, src []float32)
+	narrow     func(dst []float32, src []float64) (exact bool)
 
 	packs, partials sync.Pool // of *scratch[T]
 }

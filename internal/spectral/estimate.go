@@ -9,9 +9,9 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/combine"
 	"github.com/bkifd/bkifd/internal/factor"
 	"github.com/bkifd/bkifd/internal/frame"
 	"github.com/bkifd/bkifd/internal/linalg"
@@ -22,9 +22,8 @@ const (
 	// exactLoss is the loss, relative to the largest eigenvalue, below which a
 	// pass would add more rounding than it removes error.
 	exactLoss = 1e-13
-	// singleLoss is the relative shrinkage from which the error left by a first
-	// pass dwarfs single precision's.
-	singleLoss = 1e-4
+	// roundedSize is the numbers from which a starting point is worth storing in float32.
+	roundedSize = 1 << 18
 	// separation is the ratio to the smallest estimated eigenvalue below which a
 	// component blends with the directions that the sketch left out.
 	separation = 1.25
@@ -91,35 +90,38 @@ func fromSketch(s *sketch.Sketch, rank int, guided bool) (*Estimate, error) {
 		// Ties can empty a sketch. A pass then does best with all the vectors allowed.
 		count = max(count, min(s.Size-1, s.Width()))
 	}
-	e.Single = b.Rows == count && s.Shrinkage >= singleLoss*largest
+	// The error that the pass leaves then dwarfs single precision's.
+	e.Single = b.Rows == count && s.Shrinkage >= factor.SingleRange*largest
 	if guided && !e.Exact && s.Guide != nil {
 		// The guide is the better on most data, and B is there for the rest.
-		both := s.Guide
-		if s.B != nil {
-			both = new(mat.Dense)
-			both.Stack(s.Guide, s.B)
-		}
+		count = max(count, factor.FromDense(s.Guide, 0).Rows)
 		var err error
-		if b, err = factor.Truncate(factor.FromDense(both, 0), count); err != nil {
+		if b, err = combine.Blend(s, count); err != nil {
 			return nil, err
 		}
+		defer linalg.Recycle(b.Data)
 	}
-	if err := e.setPairs(b, count); err != nil {
+	// A pass in single precision needs no better vectors than normalising gives.
+	if e.normalise(b, count); guided && e.Single && b.Rows == count && count*b.Cols >= roundedSize {
+		factor.Round(e.Vectors)
+	} else if err := e.orthonormalise(); err != nil {
 		return nil, err
 	}
 	floats.AddConst(s.Shrinkage, e.Values)
 	return e, nil
 }
 
-// setPairs takes the eigenpairs of RᵀR from R's orthogonal rows, and fills up to
+// normalise takes the eigenpairs of RᵀR from R's orthogonal rows, and fills up to
 // count with arbitrary directions of eigenvalue 0.
-func (e *Estimate) setPairs(rows linalg.Matrix[float64], count int) (err error) {
-	vectors := linalg.New[float64](count, rows.Cols)
+func (e *Estimate) normalise(rows linalg.Matrix[float64], count int) {
+	vectors := linalg.ScratchPacked[float64](count, rows.Cols)
 	e.Values = make([]float64, count)
 	factor.FillGaussian(vectors.View(rows.Rows, count, 0, rows.Cols), rand.New(rand.NewPCG(1, 1)))
-	linalg.Copy(vectors.View(0, rows.Rows, 0, rows.Cols), rows)
 	for i := range count {
 		row := vectors.Row(i)
+		if i < rows.Rows {
+			copy(row, rows.Row(i))
+		}
 		square := floats.Dot(row, row)
 		length := math.Sqrt(square)
 		if square < 0x1p-900 {
@@ -133,7 +135,11 @@ func (e *Estimate) setPairs(rows linalg.Matrix[float64], count int) (err error) 
 			e.Values[i] = min(e.Values[i], e.Values[i-1]) // rounding may reorder ties
 		}
 	}
-	e.Vectors, err = factor.OrthonormalRows(vectors)
+	e.Vectors = vectors
+}
+
+func (e *Estimate) orthonormalise() (err error) {
+	e.Vectors, err = factor.OrthonormalRows(e.Vectors)
 	return err
 }
 
@@ -145,21 +151,22 @@ func (e *Estimate) Refine(p *Product) (*Estimate, error) {
 	if p.Basis != frame.Checksum(e.Vectors) {
 		return nil, ErrOtherBasis
 	}
-	epsilon := factor.Epsilon[float64]()
+	core := linalg.New[float64](p.Sum.Cols, p.Sum.Cols)
+	linalg.Gemm(false, false, 1, e.Vectors, p.Sum, 0, core)
+	solve, epsilon := factor.Nystrom, factor.Epsilon[float64]()
 	if p.Single {
-		epsilon = factor.Epsilon[float32]()
+		solve, epsilon = factor.NystromSVD[float64], factor.Epsilon[float32]()
 	}
-	root, err := factor.Nystrom(e.Vectors, factor.Transpose(p.Sum), epsilon)
+	svd, err := solve(core, p.Sum, epsilon)
 	if err != nil {
 		return nil, err
 	}
-	rows, err := factor.Truncate(root, root.Rows)
-	if err != nil {
-		return nil, err
-	}
+	rows := svd.Truncate(p.Sum.Cols)
+	defer linalg.Recycle(rows.Data)
 	next := *e
 	next.Single, next.Refined = false, true
-	if err := next.setPairs(rows, len(e.Values)); err != nil {
+	next.normalise(rows, len(e.Values))
+	if err := next.orthonormalise(); err != nil {
 		return nil, err
 	}
 	return &next, nil
@@ -168,7 +175,7 @@ func (e *Estimate) Refine(p *Product) (*Estimate, error) {
 // Components returns a copy of the first rank vectors, each with its largest
 // loading positive.
 func (e *Estimate) Components(rank int) linalg.Matrix[float64] {
-	components := linalg.New[float64](rank, e.Vectors.Cols)
+	components := linalg.ScratchPacked[float64](rank, e.Vectors.Cols)
 	linalg.Copy(components, e.Vectors.View(0, rank, 0, e.Vectors.Cols))
 	for i := range rank {
 		if row := components.Row(i); -floats.Min(row) > floats.Max(row) {

@@ -7,8 +7,8 @@ import (
 )
 
 var (
-	estimateFormat = frame.Format{Magic: "BKIFDEST", Name: "estimate", Version: 1}
-	productFormat  = frame.Format{Magic: "BKIFDPRD", Name: "product", Version: 1}
+	estimateFormat = frame.Format{Magic: "BKIFDEST", Name: "estimate", Version: 2, SizedFrom: 2}
+	productFormat  = frame.Format{Magic: "BKIFDPRD", Name: "product", Version: 2, SizedFrom: 2}
 )
 
 type header struct {

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/factor"
 	"github.com/bkifd/bkifd/internal/frame"
 	"github.com/bkifd/bkifd/internal/linalg"
 )
@@ -61,7 +62,7 @@ func PassLimits(count int) batch.Limits {
 // NewPass returns a pass that has seen no rows.
 func (e *Estimate) NewPass() *Pass {
 	p := &Pass{estimate: e}
-	p.product = Product{Sum: linalg.New[float64](e.Vectors.Cols, e.Vectors.Rows), Basis: frame.Checksum(e.Vectors)}
+	p.product.Basis = frame.Checksum(e.Vectors)
 	p.Buffer = batch.NewBuffer(PassLimits(e.Vectors.Rows), p.accumulate)
 	p.Widen(e.Vectors.Cols)
 	return p
@@ -74,14 +75,32 @@ func (p *Pass) Product() (*Product, error) {
 	}
 	p.single.recycle()
 	p.double.recycle()
+	if sum := p.sum(); p.product.Single {
+		factor.Round(sum)
+	}
 	return &p.product, nil
 }
 
-func (p *Pass) accumulate(b *batch.Batch) error {
-	e := p.estimate
-	if b.Cols != e.Vectors.Cols {
-		return fmt.Errorf("the rows have %d columns, but the sketch has %d", b.Cols, e.Vectors.Cols)
+// sum makes the product's matrix at its first use, when a batch has memory to pass on.
+func (p *Pass) sum() linalg.Matrix[float64] {
+	if v := p.estimate.Vectors; p.product.Sum.Data == nil {
+		p.product.Sum = linalg.ScratchPacked[float64](v.Cols, v.Rows)
+		p.product.Sum.Clear()
 	}
+	return p.product.Sum
+}
+
+func (p *Pass) accumulate(b *batch.Batch) error {
+	if width := p.estimate.Vectors.Cols; b.Cols != width {
+		return fmt.Errorf("the rows have %d columns, but the sketch has %d", b.Cols, width)
+	}
+	return p.AddBatch(b, nil)
+}
+
+// AddBatch adds a batch, which may be prepared already. place gives the estimate's column
+// for each of its own, or is nil if they are the same. A pass takes only one or the other.
+func (p *Pass) AddBatch(b *batch.Batch, place []int32) error {
+	e := p.estimate
 	single := e.Single && (p.product.Single || b.WorthSingle(e.Vectors.Rows))
 	if !b.Single() {
 		b.Prepare(e.Centered)
@@ -90,48 +109,81 @@ func (p *Pass) accumulate(b *batch.Batch) error {
 	}
 	if single {
 		p.product.Single = true
-		p.single.addScatter(p.product.Sum, e, b)
+		addPlaced(p.single.scatter(e, b, place), b.Unit*b.Unit, place, p.sum())
 	} else {
-		p.double.addScatter(p.product.Sum, e, b)
+		addPlaced(p.double.scatter(e, b, place), b.Unit*b.Unit, place, p.sum())
 	}
 	if e.Centered {
 		// The batch was centred on its own mean, which lies this far from the matrix's.
-		gap, along := MeanGap(b, e.Mean, e.MeanLow, e.Vectors)
+		gap, along := MeanGap(placed(b, place, e.Vectors.Cols), e.Mean, e.MeanLow, e.Vectors)
 		linalg.Gemm(true, false, float64(b.Rows), frame.Vector(gap), frame.Vector(along), 1, p.product.Sum)
 	}
 	p.product.Rows += int64(b.Rows)
 	return nil
 }
 
+// placed returns a batch that has b's means, in the estimate's columns.
+func placed(b *batch.Batch, place []int32, width int) *batch.Batch {
+	if place == nil {
+		return b
+	}
+	wide := &batch.Batch{Cols: width, Mean: make([]float64, width), MeanLow: make([]float64, width)}
+	for j, at := range place[:b.Cols] {
+		wide.Mean[at], wide.MeanLow[at] = b.Mean[j], b.MeanLow[j]
+	}
+	return wide
+}
+
 func (w *workspace[T]) recycle() {
 	linalg.Recycle(w.vectors.Data)
-	linalg.Recycle(w.image.Data)
 	*w = workspace[T]{}
 }
 
-// addScatter adds AᵀA·V, where A is the batch centred on its own mean.
-func (w *workspace[T]) addScatter(sum linalg.Matrix[float64], e *Estimate, b *batch.Batch) {
-	if w.vectors.Rows == 0 {
-		w.vectors, w.image = linalg.ScratchMatrix[T](sum.Rows, sum.Cols), linalg.ScratchMatrix[T](sum.Rows, sum.Cols)
-		const band = 512 // converts V in pieces that stay in the cache
-		piece := linalg.New[T](sum.Cols, min(band, sum.Rows))
-		for j := 0; j < sum.Rows; j += band {
-			n := min(band, sum.Rows-j)
-			linalg.Copy(piece.View(0, sum.Cols, 0, n), e.Vectors.View(0, sum.Cols, j, j+n))
-			linalg.Transpose(w.vectors.View(j, j+n, 0, sum.Cols), piece.View(0, sum.Cols, 0, n))
-		}
+// load sets V, in the estimate's columns.
+func (w *workspace[T]) load(rows linalg.Matrix[float64]) {
+	count, width := rows.Rows, rows.Cols
+	both := linalg.ScratchMatrix[T](2*width, count)
+	w.vectors, w.image = both.View(0, width, 0, count), both.View(width, 2*width, 0, count)
+	const band = 512 // converts V in pieces that stay in the cache
+	piece := linalg.New[T](count, min(band, width))
+	for j := 0; j < width; j += band {
+		n := min(band, width-j)
+		linalg.Copy(piece.View(0, count, 0, n), rows.View(0, count, j, j+n))
+		linalg.Transpose(w.vectors.View(j, j+n, 0, count), piece.View(0, count, 0, n))
 	}
-	a, scores := batch.NewOperator[T](b), linalg.ScratchMatrix[T](b.Rows, sum.Cols)
+}
+
+// scatter returns AᵀA·V in the batch's columns, where A is the batch centred on its own mean.
+func (w *workspace[T]) scatter(e *Estimate, b *batch.Batch, place []int32) linalg.Matrix[T] {
+	if w.vectors.Rows == 0 {
+		w.load(e.Vectors)
+	}
+	count := e.Vectors.Rows
+	a, scores := batch.NewOperator[T](b), linalg.ScratchMatrix[T](b.Rows, count)
 	defer a.Close()
 	defer linalg.Recycle(scores.Data)
-	a.Mul(scores, w.vectors)
-	a.MulTrans(w.image, scores)
-	weight := b.Unit * b.Unit
-	for i := range sum.Rows {
-		to := sum.Row(i)
-		for j, value := range w.image.Row(i) {
-			to[j] += weight * float64(value)
+	vectors, image := w.vectors, w.image.View(0, b.Cols, 0, count)
+	if place != nil {
+		vectors = image
+		for j, at := range place[:b.Cols] {
+			copy(vectors.Row(j), w.vectors.Row(int(at)))
 		}
+	}
+	a.Mul(scores, vectors)
+	a.MulBack(image, scores)
+	return image
+}
+
+// addPlaced adds each row of part, times weight, to its place in sum.
+func addPlaced[T linalg.Float](part linalg.Matrix[T], weight float64, place []int32, sum linalg.Matrix[float64]) {
+	wide := make([]float64, sum.Cols)
+	for j := range part.Rows {
+		at := j
+		if place != nil {
+			at = int(place[j])
+		}
+		linalg.Convert(wide, part.Row(j))
+		floats.AddScaled(sum.Row(at), weight, wide)
 	}
 }
 

@@ -9,9 +9,6 @@ import (
 )
 
 const (
-	// singleRange is the least σ_ℓ²/σ₁² at which single precision is trusted:
-	// there, shrinking takes about a thousand times what rounding can add.
-	singleRange = 1e-4
 	// lowRank is the σ_ℓ²/σ₁² below which a batch has rank below ℓ.
 	lowRank = 1e-24
 	// traceNoise is the rounding in a difference of two sums of squares.
@@ -20,8 +17,9 @@ const (
 
 // compressed is a batch A reduced to at most ℓ rows, in units of the batch's Unit.
 type compressed struct {
-	rows     linalg.Matrix[float64] // the paper's P = ZᵀA
-	residual float64                // bounds ‖AᵀA − PᵀP‖₂
+	rows linalg.Matrix[float64] // the paper's P = ZᵀA, perhaps shrunk
+	// shrinkage is δ or 0, and with residual bounds ‖AᵀA − PᵀP‖₂.
+	shrinkage, residual float64
 }
 
 // compressor runs r-BKI on one batch after another.
@@ -33,6 +31,8 @@ type compressor struct {
 	needsDouble bool
 	// needsWiden is the same for float32 rows with their mean left in.
 	needsWiden bool
+	// shrink asks for P after Frequent Directions' shrink, as a sketch's first batch does.
+	shrink bool
 }
 
 func newCompressor(options Options) *compressor {
@@ -70,21 +70,15 @@ func (c *compressor) compress(b *batch.Batch) (compressed, error) {
 // inSingle reports false if the spectrum is too steep for single precision.
 func (c *compressor) inSingle(b *batch.Batch) (_ compressed, accurate bool, _ error) {
 	a := batch.NewOperator[float32](b)
-	defer func() {
-		if !accurate {
-			a.Restore()
-		}
-		a.Close()
-	}()
-	if suitsGram(b) {
-		return c.viaGram(b, a)
+	defer a.Close()
+	if suitsScatter(b) {
+		return c.viaScatter(b, a)
 	}
 	svd, err := krylov(c, b, a, c.options.Projection)
 	if err != nil || tooSteep(b, svd, c.options.SketchSize) {
 		return compressed{}, false, err
 	}
-	part, err := project(c, b, a, svd)
-	return part, true, err
+	return project(c, b, a, svd), true, nil
 }
 
 func (c *compressor) inDouble(b *batch.Batch) (compressed, error) {
@@ -100,7 +94,7 @@ func (c *compressor) inDouble(b *batch.Batch) (compressed, error) {
 	if err != nil {
 		return compressed{}, err
 	}
-	return project(c, b, a, svd)
+	return project(c, b, a, svd), nil
 }
 
 // direct handles a batch so short or narrow that the Krylov space would be the
@@ -112,7 +106,8 @@ func (c *compressor) direct(b *batch.Batch) (compressed, error) {
 	if err != nil {
 		return compressed{}, err
 	}
-	return compressed{rows: svd.Rows(svd.Squares[:min(size, len(svd.Squares))]), residual: svd.Square(size)}, nil
+	rows, delta := reduce(c, svd)
+	return compressed{rows: rows, shrinkage: delta, residual: max(svd.Square(size)-delta, 0)}, nil
 }
 
 // krylov builds Q, an orthonormal basis of [AX, (AAᵀ)AX, …], and returns the SVD
@@ -126,7 +121,7 @@ func krylov[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T],
 	defer linalg.Recycle(left.Data)
 	defer linalg.Recycle(right.Data)
 	if start == CountSketch {
-		a.MulCountSketch(left, c.random)
+		a.MulCountSketch(left, batch.NewCountSketch(b.Cols, width, c.random))
 	} else {
 		factor.FillGaussian(right, c.random)
 		a.Mul(left, right)
@@ -154,27 +149,49 @@ func krylov[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T],
 }
 
 // project keeps the top ℓ directions of QᵀA and bounds what that leaves of A.
-func project[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T], svd *factor.SVD[T]) (compressed, error) {
-	size := c.options.SketchSize
-	kept := svd.Squares[:min(size, len(svd.Squares))]
-	lossless := hasLowRank(svd, size) && missed(b, kept) == 0
-	rows := svd.Rows(kept)
-	svd.Recycle()
-	if lossless {
-		return compressed{rows: factor.As[float64](rows)}, nil
+func project[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T], svd *factor.SVD[T]) compressed {
+	if hasLowRank(svd, c.options.SketchSize) && missed(b, svd.Squares[:min(c.options.SketchSize, len(svd.Squares))]) == 0 {
+		return finish(c, svd, nil)
 	}
-	left, along := linalg.New[T](b.Rows, factor.Probes), linalg.New[T](rows.Rows, factor.Probes)
-	residual, err := factor.NormBound(b.Cols, func(dst, x linalg.Matrix[T]) {
-		a.Mul(left, x)
-		a.MulTrans(dst, left)
-		linalg.Gemm(false, false, 1, rows, x, 0, along)
-		linalg.Gemm(true, false, -1, rows, along, 1, dst)
-	}, c.random)
-	return compressed{rows: factor.As[float64](rows), residual: residual}, err
+	scores := linalg.New[T](b.Rows, factor.Probes)
+	return finish(c, svd, func(dst, x linalg.Matrix[T]) {
+		a.Mul(scores, x)
+		a.MulBack(dst, scores)
+	})
+}
+
+// reduce returns P, and δ if it has been shrunk.
+func reduce[T linalg.Float](c *compressor, svd *factor.SVD[T]) (linalg.Matrix[T], float64) {
+	if c.shrink {
+		return svd.Shrink(c.options.SketchSize)
+	}
+	return svd.Truncate(c.options.SketchSize), 0
+}
+
+// finish makes P from the SVD of QᵀA, and bounds ‖AᵀA − PᵀP‖₂. scatter multiplies by
+// AᵀA, or is nil if P is known to lose nothing but δ.
+func finish[T linalg.Float](c *compressor, svd *factor.SVD[T], scatter func(dst, x linalg.Matrix[T])) compressed {
+	rows, delta := reduce(c, svd)
+	svd.Recycle()
+	bound := 0.0
+	if scatter != nil {
+		// What shrinking takes is nearly orthogonal to what the iteration missed. Measured
+		// together they are no larger than either, so a rougher bound does as well.
+		slack, along := 2.0, linalg.New[T](rows.Rows, factor.Probes)
+		if delta > 0 {
+			slack = 3.25
+		}
+		bound = factor.NormBound(rows.Cols, func(dst, x linalg.Matrix[T]) {
+			scatter(dst, x)
+			linalg.Gemm(false, false, 1, rows, x, 0, along)
+			linalg.Gemm(true, false, -1, rows, along, 1, dst)
+		}, max(delta, svd.Square(c.options.SketchSize)), slack, c.random)
+	}
+	return compressed{rows: factor.Widen(rows), shrinkage: delta, residual: max(bound-delta, 0)}
 }
 
 func tooSteep[T linalg.Float](b *batch.Batch, svd *factor.SVD[T], size int) bool {
-	return svd.Square(size-1) <= singleRange*(svd.Square(0)+b.Offset)
+	return svd.Square(size-1) <= factor.SingleRange*(svd.Square(0)+b.Offset)
 }
 
 func hasLowRank[T linalg.Float](svd *factor.SVD[T], size int) bool {

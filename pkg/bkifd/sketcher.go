@@ -17,6 +17,7 @@ import (
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/merge"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
@@ -83,6 +84,7 @@ func (s *Sketcher) fold(b *batch.Batch) error {
 	if s.err != nil {
 		return s.err
 	}
+	s.compressor.shrink = s.sketch.Rows == 0
 	part, err := s.compressor.compress(b)
 	if err != nil {
 		if !errors.Is(err, batch.ErrWiden) {
@@ -94,16 +96,14 @@ func (s *Sketcher) fold(b *batch.Batch) error {
 	next := &sketch.Sketch{
 		B: factor.ToDense(part.rows), Size: s.sketch.Size, Centered: s.sketch.Centered,
 		Rows: int64(b.Rows), Mean: b.Mean, MeanLow: b.MeanLow, Energy: b.Energy, Peak: b.Peak,
-		Residual: part.residual * b.Unit * b.Unit, Batches: 1,
+		Shrinkage: part.shrinkage * b.Unit * b.Unit, Residual: part.residual * b.Unit * b.Unit, Batches: 1,
 	}
 	if s.sketch.Rows > 0 {
-		s.sketch, s.err = merge.Pair(s.sketch, next)
-		return s.err
+		next, s.err = merge.Pair(s.sketch, next)
+		linalg.Recycle(part.rows.Data)
 	}
-	// The first batch's rows are orthogonal already, so shrinking only scales them.
-	rows, delta := factor.ShrinkOrthogonal(part.rows, next.Size)
-	next.B, next.Shrinkage, s.sketch = factor.ToDense(rows), delta, next
-	return nil
+	s.sketch = next
+	return s.err
 }
 
 // Compress is r-BKI, the paper's Algorithm 3, on the whole of a as one batch. It

@@ -13,5 +13,13 @@ import (
 // centring. Columns are matched by label, a's coming first, or by position if
 // neither has labels. A column that one side lacks is 0 in that side's rows.
 func Pair(a, b *sketch.Sketch) (*sketch.Sketch, error) {
-	return combine.Pair(a, b, combine.Shrunk|combine.Guide)
+	return together(a, b)
+}
+
+func together(sketches ...*sketch.Sketch) (*sketch.Sketch, error) {
+	plan, err := combine.Plan(sketches...)
+	if err != nil {
+		return nil, err
+	}
+	return plan.Run(true)
 }

@@ -38,10 +38,8 @@ func All(sketches ...*sketch.Sketch) (*sketch.Sketch, error) {
 	err := sketches[0].Validate()
 	root := Tree(sketches, func(children []*sketch.Sketch) *sketch.Sketch {
 		merged := children[0]
-		for _, child := range children[1:] {
-			if err == nil {
-				merged, err = Pair(merged, child)
-			}
+		if err == nil {
+			merged, err = together(children...)
 		}
 		return merged
 	})

@@ -7,7 +7,7 @@ import (
 	"github.com/bkifd/bkifd/internal/frame"
 )
 
-var format = frame.Format{Magic: "BKIFDSKT", Name: "sketch", Version: 1}
+var format = frame.Format{Magic: "BKIFDSKT", Name: "sketch", Version: 2, SizedFrom: 2}
 
 // header precedes the arrays Mean, MeanLow, B and Guide.
 type header struct {

@@ -51,7 +51,7 @@ type Sketch struct {
 	Peak float64
 	// Shrinkage is Δ, the sum of what each shrink took from a squared singular value.
 	Shrinkage float64
-	// Residual bounds the spectral norm of what the batches lost before shrinking.
+	// Residual is what the batches' iterations add to Shrinkage in the error bound.
 	Residual float64
 	// Batches counts the batches behind the sketch.
 	Batches int64
@@ -120,8 +120,9 @@ func (s *Sketch) Align(columns []string) (*Sketch, error) {
 	}
 	spreadRows := func(rows *mat.Dense) *mat.Dense {
 		from := factor.FromDense(rows, s.Width())
-		to := linalg.New[float64](from.Rows, len(columns))
+		to := linalg.ScratchPacked[float64](from.Rows, len(columns))
 		for i := range from.Rows {
+			clear(to.Row(i))
 			spread(to.Row(i), from.Row(i))
 		}
 		return factor.ToDense(to)

@@ -39,9 +39,9 @@ func ExampleSketch_Align() {
 	// Output: [0 0 4 3] [0 2 1e+09 1]
 }
 
-func TestCurrentAndVersion1FilesOpenWhole(t *testing.T) {
+func TestFilesOfEveryVersionOpenWhole(t *testing.T) {
 	want, current := sample()
-	for _, stored := range [][]byte{current, mattest.Golden(t, "v1.sketch", current)} {
+	for _, stored := range [][]byte{current, mattest.Golden(t, "v1.sketch", current), mattest.Golden(t, "v2.sketch", current)} {
 		source := bytes.NewReader(append(slices.Clone(stored), "more"...))
 		got, err := sketch.Read(source)
 		if err != nil {
@@ -53,6 +53,28 @@ func TestCurrentAndVersion1FilesOpenWhole(t *testing.T) {
 		if got.B, got.Guide = want.B, want.Guide; !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
+	}
+}
+
+func TestRowsThatFloat32HoldsTakeHalfTheRoomAndLoseNothing(t *testing.T) {
+	const rows, width = 3, 50_000
+	s := &sketch.Sketch{B: mattest.Gaussian(mattest.Random(1), rows, width), Size: 4, Mean: make([]float64, width), MeanLow: make([]float64, width)}
+	s.B.Apply(func(_, _ int, v float64) float64 { return float64(float32(v)) }, s.B)
+	var sizes []int64
+	for _, last := range []float64{0.5, 0.1, 1e300} {
+		s.B.Set(rows-1, width-1, last)
+		var stored bytes.Buffer
+		size, err := s.WriteTo(&stored)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, err := sketch.Read(&stored); err != nil || !mat.Equal(got.B, s.B) {
+			t.Errorf("with %g, B changed: %v", last, err)
+		}
+		sizes = append(sizes, size)
+	}
+	if sizes[1]-sizes[0] != 4*rows*width || sizes[2] != sizes[1] {
+		t.Errorf("the sizes are %v", sizes)
 	}
 }
 

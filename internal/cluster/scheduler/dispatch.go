@@ -69,7 +69,7 @@ func (s *Scheduler) placeReady() bool {
 		s.held = reservation{starved, w}
 		s.fileWorker(w)
 	} else {
-		s.grant(t, w)
+		s.grant(s.familiar(t, w), w)
 	}
 	return true
 }

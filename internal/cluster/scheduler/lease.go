@@ -92,6 +92,7 @@ func (s *Scheduler) advance(t *task, fraction float64) {
 func (s *Scheduler) complete(l *lease) {
 	t, r := l.task, l.task.run
 	l.worker.completed++
+	l.worker.remember(t.spec)
 	r.record(t.spec, s.now-l.started)
 	s.revoke(t)
 	s.setState(t, done)

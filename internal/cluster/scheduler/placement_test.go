@@ -157,3 +157,22 @@ func TestStragglerWithNoFinishedSibling(t *testing.T) {
 	s.finish("a0@v", nil)
 	s.expect("a0=1", "end A")
 }
+
+func TestALaterPassGoesWhereItsRowsWereParsedButNeverWaits(t *testing.T) {
+	s := newScene(t, Config{}, "v", "w")
+	first, second := leaves("a", 2, 1), leaves("b", 3, 1)
+	for i, task := range second.Tasks {
+		if task.Rows = task.Key; i < len(first.Tasks) {
+			first.Tasks[i].Rows, first.Tasks[i].Again = task.Rows, true
+		}
+	}
+	s.Start(s.at, "A", first)
+	s.pull("v", "w")
+	s.expect("a0@v", "a1@w")
+	s.finish("a0@v", nil)
+	s.finish("a1@w", nil)
+	s.expect("a0=1", "a1=1", "end A")
+	s.Start(s.at, "A", second)
+	s.pull("w", "w", "v")
+	s.expect("b1@w", "b0@w", "b2@v")
+}

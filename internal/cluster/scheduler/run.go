@@ -28,6 +28,7 @@ type run struct {
 	setback    string // why a task last had to back off
 	history    map[job.Kind]history
 	ready      queue[*task]
+	byRows     map[string]*task
 	inTurns    entry[*run]
 }
 
@@ -54,11 +55,13 @@ type task struct {
 
 func newRun(id string, serial int64, g *job.Graph) (*run, *job.Failure) {
 	r := &run{id: id, serial: serial, graph: g, tasks: make([]task, len(g.Tasks)),
-		unfinished: len(g.Tasks), history: map[job.Kind]history{}}
+		unfinished: len(g.Tasks), history: map[job.Kind]history{}, byRows: map[string]*task{}}
 	byKey := make(map[string]*task, len(g.Tasks))
 	for i, spec := range g.Tasks {
 		r.tasks[i] = task{spec: spec, run: r, index: int64(i), memory: r.capped(max(spec.Memory, 0))}
-		byKey[spec.Key] = &r.tasks[i]
+		if byKey[spec.Key] = &r.tasks[i]; spec.Rows != "" {
+			r.byRows[spec.Rows] = &r.tasks[i]
+		}
 	}
 	for i := range r.tasks {
 		t := &r.tasks[i]

@@ -20,6 +20,7 @@ type worker struct {
 	granted   int64    // the memory of leases
 	request   int64    // the serial of its standing Pull, or 0
 	offered   int64    // the free memory in that Pull
+	parsed    []string // the Rows that it may have kept, oldest first
 
 	inActive, inPulling, inVacant, inSilence entry[*worker]
 }

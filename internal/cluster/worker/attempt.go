@@ -30,7 +30,7 @@ func (s *session) start(ctx context.Context, lease *bkifdv1.Lease) {
 	s.running[lease.GetId()] = a
 	claim := s.ledger.Claim(lease.GetMemory(), lease.GetMemoryLimit())
 	env := job.Env{
-		Store: s.store, Work: lease.GetWork(), Reserve: claim.Grow,
+		Store: s.store, Work: lease.GetWork(), Reserve: claim.Grow, Memo: s.memo,
 		Progress: func(fraction float64) { a.fraction.Store(math.Float64bits(fraction)) },
 	}
 	go func() {

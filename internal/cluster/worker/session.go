@@ -14,6 +14,7 @@ import (
 	"github.com/bkifd/bkifd/internal/cluster/gossip"
 	"github.com/bkifd/bkifd/internal/cluster/state"
 	"github.com/bkifd/bkifd/internal/engine/ledger"
+	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/store"
 	"github.com/bkifd/bkifd/internal/version"
 )
@@ -30,6 +31,7 @@ type session struct {
 	stream   workStream
 	store    store.Store
 	ledger   *ledger.Ledger
+	memo     *job.Memo
 	running  map[uint64]*attempt
 	results  chan *bkifdv1.Result
 	received uint64
@@ -47,7 +49,7 @@ func (w *worker) serve(stop context.Context, coordinator gossip.Member) error {
 	defer hangUp()
 
 	s := &session{
-		worker: w, ledger: ledger.New(w.Memory),
+		worker: w, ledger: ledger.New(w.Memory), memo: job.NewMemo(w.Memory),
 		running: map[uint64]*attempt{}, results: make(chan *bkifdv1.Result),
 	}
 	impatient := time.AfterFunc(patience, hangUp)

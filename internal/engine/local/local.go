@@ -3,6 +3,7 @@ package local
 
 import (
 	"context"
+	"sync"
 
 	"github.com/bkifd/bkifd/internal/engine/ledger"
 	"github.com/bkifd/bkifd/internal/job"
@@ -18,6 +19,9 @@ type Engine struct {
 	Memory int64
 	// Discard removes each result as soon as the job has no more use for it.
 	Discard bool
+
+	memo *job.Memo
+	once sync.Once
 }
 
 // node is a task and its place in the graph.
@@ -49,6 +53,7 @@ type run struct {
 func (e *Engine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, float64)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	e.once.Do(func() { e.memo = job.NewMemo(e.Memory) })
 	r := e.newRun(g, report)
 	endings := make(chan ending)
 	var failure error
@@ -105,7 +110,7 @@ func (e *Engine) newRun(g *job.Graph, report func(*job.Task, float64)) *run {
 func (r *run) execute(ctx context.Context, n *node, claim *ledger.Claim) error {
 	defer claim.Release()
 	return job.Execute(ctx, job.Env{
-		Store: r.Store, Work: r.graph.Work, Reserve: claim.Grow,
+		Store: r.Store, Work: r.graph.Work, Reserve: claim.Grow, Memo: r.memo,
 		Progress: func(fraction float64) { r.report(n.task, fraction) },
 	}, n.task)
 }

@@ -28,6 +28,11 @@ func (l Layout) Order(seen []string) (columns []string, err error) {
 	return slices.Compact(columns), nil
 }
 
+// Numbered reports whether Order may add columns that no shard saw. If not, it only sorts.
+func (l Layout) Numbered() bool {
+	return l.Transpose && l.Height > 0 || !l.Transpose && (l.Width > 0 || l.Format == LIBSVM)
+}
+
 func indexRange(seen []string) ([]string, error) {
 	base, largest := 1, 0
 	for _, label := range seen {

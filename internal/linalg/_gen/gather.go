@@ -8,11 +8,15 @@ import (
 // gatherVectors is the widest output row that a gatherFunc keeps in registers.
 const gatherVectors = 8
 
+// codeBits is linalg's CodeBits.
+const codeBits = 8
+
 // gather emits one gatherFunc. A narrow row is summed in several chains, so
 // that no multiply-add waits for the one before.
 type gather struct {
 	row
 	chains int
+	coded  bool // which of the two kinds of loop is being emitted
 
 	index, ahead, value, x, xRow reg.Register
 	entry, stop                  reg.GPVirtual
@@ -22,7 +26,7 @@ func emitGathers(t target) {
 	masks := t.maskTable()
 	for vectors := 1; vectors <= gatherVectors; vectors++ {
 		t.begin(t.sizedName("gather", vectors),
-			"start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add bool")
+			"start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add, coded bool")
 		k := gather{
 			row: t.newRow(vectors, masks), chains: max(1, 4/vectors),
 			index: t.pointer("index"), ahead: t.integer("lookahead"), value: t.pointer("value"),
@@ -78,17 +82,28 @@ func (k gather) sumRow() {
 	for n := range k.chains * k.vectors {
 		k.zero(k.vector(n))
 	}
-	if k.chains > 1 {
-		k.SUBQ(imm(k.chains-1), k.stop)
-		k.loop("unrolled", k.chains)
-		k.ADDQ(imm(k.chains-1), k.stop)
-	}
-	k.loop("single", 1)
+	k.CMPB(k.argument("coded"), imm(0))
+	k.JNE(label("coded"))
+	k.loops("plain")
+	k.JMP(label("summed"))
+	k.Label("coded")
+	k.coded = true
+	k.loops("coded")
+	k.Label("summed")
 	for half := k.chains / 2; half > 0; half /= 2 {
 		for n := range half * k.vectors {
 			k.add(k.vector(half*k.vectors+n), k.vector(n), k.vector(n))
 		}
 	}
+}
+
+func (k gather) loops(name string) {
+	if k.chains > 1 {
+		k.SUBQ(imm(k.chains-1), k.stop)
+		k.loop(name+"_unrolled", k.chains)
+		k.ADDQ(imm(k.chains-1), k.stop)
+	}
+	k.loop(name+"_single", 1)
 }
 
 // loop consumes count entries at a time until it reaches stop.
@@ -99,7 +114,7 @@ func (k gather) loop(name string, count int) {
 	for chain := range count {
 		k.prefetchRow(operand.Mem{Base: k.rowOfX(k.ahead, chain)}, k.vectors)
 		source := k.rowOfX(k.index, chain)
-		k.broadcast(operand.Mem{Base: k.value, Index: k.entry, Scale: k.scale(), Disp: chain * k.size}, k.spare(0))
+		k.broadcast(k.valueOf(chain), k.spare(0))
 		for v := range k.vectors {
 			k.accumulate(source, v, k.spare(0), k.sum(chain, v), k.spare(1))
 		}
@@ -114,7 +129,20 @@ func (k gather) loop(name string, count int) {
 func (k gather) rowOfX(index reg.Register, n int) reg.Register {
 	r := k.GP64()
 	k.MOVLQSX(operand.Mem{Base: index, Index: k.entry, Scale: 4, Disp: 4 * n}, r)
+	if k.coded {
+		k.SHRQ(imm(codeBits), r)
+	}
 	k.IMULQ(k.xRow, r)
 	k.ADDQ(k.x, r)
 	return r
+}
+
+// valueOf returns the place of the value of entry+n.
+func (k gather) valueOf(n int) operand.Mem {
+	if !k.coded {
+		return operand.Mem{Base: k.value, Index: k.entry, Scale: k.scale(), Disp: n * k.size}
+	}
+	code := k.GP64()
+	k.MOVBQZX(operand.Mem{Base: k.index, Index: k.entry, Scale: 4, Disp: 4 * n}, code)
+	return operand.Mem{Base: k.value, Index: code, Scale: k.scale()}
 }

@@ -53,7 +53,7 @@ func run() error {
 		if err := writeAssembly(&stubs, shared, "transpose", emitTranspose); err != nil {
 			return err
 		}
-		if err := writeAssembly(&stubs, shared, "place", emitPlace); err != nil {
+		if err := writeAssembly(&stubs, shared, "place", emitPlaces); err != nil {
 			return err
 		}
 	}
@@ -107,9 +107,11 @@ func writeTable(w *bytes.Buffer, t target) {
 	}
 	shared := target{isa: avx2, element: t.element}
 	if t.element == single {
-		fmt.Fprintf(w, "peak: %s,\naccumulate: %s,\nfromBytes: %s,\n", shared.name("peak"), shared.name("accumulate"), shared.name("fromBytes"))
+		for _, kind := range []string{"peak", "accumulate", "fromBytes", "widen", "narrow"} {
+			fmt.Fprintf(w, "%s: %s,\n", kind, shared.name(kind))
+		}
 	}
-	fmt.Fprintf(w, "transpose: %s,\nplace: %s,\n}\n}\n", shared.name("transpose"), shared.name("place"))
+	fmt.Fprintf(w, "transpose: %s,\nplace: %s,\nplaceCoded: %s,\n}\n}\n", shared.name("transpose"), shared.name("place"), shared.name("placeCoded"))
 }
 
 func save(name string, content []byte) error {

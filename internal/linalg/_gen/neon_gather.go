@@ -22,12 +22,13 @@ const (
 	neonValue      = "R5"
 	neonX          = "R6"
 	neonXRow       = "R7"
+	neonShift      = "R20" // that leaves an entry's column
 )
 
 func (n neon) gathers() {
 	for vectors := 2; vectors <= neonGatherVectors; vectors++ {
 		n.begin(n.sizedName("gather", vectors),
-			"start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add bool")
+			"start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add, coded bool")
 		n.bytes("cols", neonLastOffset)
 		n.op("SUB $%d, %s", neonBytes, neonLastOffset)
 		n.pointer("index", neonIndex)
@@ -78,11 +79,14 @@ func (k neonGather) eachRow() {
 
 // sumRow leaves the product of one sparse row and x in the first registers.
 func (k neonGather) sumRow() {
-	const value, source, factor = "R13", "R14", 31
+	const value, source, coded, factor = "R13", "R14", "R19", 31
 	for v := range k.vectors {
 		k.zero(v)
 	}
-	k.op("ADD %s<<%d, %s, %s", neonEntry, k.shift(), neonValue, value)
+	k.op("MOVBU %s, %s", k.argument("coded"), coded)
+	k.op("CMP $0, %s", coded)
+	k.op("MOVD $%d, %s", codeBits, neonShift)
+	k.op("CSEL NE, %s, ZR, %[1]s", neonShift)
 	k.op("B more")
 
 	k.label("entry")
@@ -91,6 +95,11 @@ func (k neonGather) sumRow() {
 		k.op("PRFM %d(%s), PLDL1KEEP", offset, source)
 	}
 	k.rowOfX(neonIndex, source)
+	k.op("MOVW (%s)(%s<<2), %s", neonIndex, neonEntry, value)
+	k.op("AND $%d, %s", 1<<codeBits-1, value)
+	k.op("CMP $0, %s", coded)
+	k.op("CSEL NE, %s, %s, %[1]s", value, neonEntry)
+	k.op("ADD %s<<%d, %s, %[1]s", value, k.shift(), neonValue)
 	k.broadcastNext(value, factor)
 	for v := range k.vectors {
 		k.mulAdd(factor, k.fetch(source, v), v)
@@ -104,6 +113,7 @@ func (k neonGather) sumRow() {
 // rowOfX finds the row of x that index names for the current entry.
 func (k neonGather) rowOfX(index, to string) {
 	k.op("MOVW (%s)(%s<<2), %s", index, neonEntry, to)
+	k.op("LSR %s, %s", neonShift, to)
 	k.op("MADD %s, %s, %s, %[3]s", neonXRow, neonX, to)
 }
 

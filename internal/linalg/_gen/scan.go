@@ -13,6 +13,51 @@ func emitScans(t target) {
 	emitPeak(t)
 	emitAccumulate(t)
 	emitFromBytes(t)
+	emitWiden(t)
+	emitNarrow(t)
+}
+
+// convert emits a loop over dst and src, whose elements have the given sizes, that
+// calls group for every four of them.
+func (t target) convert(dstSize, srcSize int, group func(dst, src operand.Mem)) {
+	dst, src, count := t.pointer("dst"), t.pointer("src"), t.Load(t.Param("src").Len(), t.GP64())
+	t.JMP(label("test"))
+	t.Label("step")
+	for at := 0; at < scanStep; at += 4 {
+		group(operand.Mem{Base: dst, Disp: at * dstSize}, operand.Mem{Base: src, Disp: at * srcSize})
+	}
+	t.LEAQ(operand.Mem{Base: dst, Disp: dstSize * scanStep}, dst)
+	t.LEAQ(operand.Mem{Base: src, Disp: srcSize * scanStep}, src)
+	t.Label("test")
+	t.SUBQ(imm(scanStep), count)
+	t.JGE(label("step"))
+}
+
+func emitWiden(t target) {
+	t.begin(t.name("widen"), "dst []float64, src []float32")
+	t.convert(double.size, single.size, func(dst, src operand.Mem) {
+		t.VCVTPS2PD(src, reg.Y0)
+		t.VMOVUPD(reg.Y0, dst)
+	})
+	t.end()
+}
+
+func emitNarrow(t target) {
+	t.begin(t.name("narrow"), "dst []float32, src []float64) (exact bool")
+	changed := reg.Y2
+	t.zero(changed)
+	t.convert(single.size, double.size, func(dst, src operand.Mem) {
+		t.VCVTPD2PSY(src, reg.X0)
+		t.VMOVUPS(reg.X0, dst)
+		t.VCVTPS2PD(reg.X0, reg.Y1)
+		t.VXORPD(src, reg.Y1, reg.Y1)
+		t.VORPD(reg.Y1, changed, changed)
+	})
+	exact := t.GP8()
+	t.VPTEST(changed, changed)
+	t.SETEQ(exact)
+	t.Store(exact, t.ReturnIndex(0))
+	t.end()
 }
 
 func emitFromBytes(t target) {

@@ -1,0 +1,82 @@
+package batch
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+// CountSketch is a matrix with one entry, of random sign and place, in each row. Its
+// columns are orthonormal, but for any that are 0.
+type CountSketch []cell
+
+type cell struct {
+	bucket int32
+	weight float32
+}
+
+// NewCountSketch draws a CountSketch of the given shape.
+func NewCountSketch(rows, cols int, random *rand.Rand) CountSketch {
+	cells, counts := make(CountSketch, rows), make([]float64, cols)
+	for j := range cells {
+		cells[j] = cell{random.Int32N(int32(cols)), float32(2*random.IntN(2) - 1)}
+		counts[cells[j].bucket]++
+	}
+	for j, c := range cells {
+		cells[j].weight /= float32(math.Sqrt(counts[c.bucket]))
+	}
+	return cells
+}
+
+// Fill sets dst to the matrix.
+func (x CountSketch) Fill(dst linalg.Matrix[float32]) {
+	for j, c := range x {
+		clear(dst.Row(j))
+		dst.Row(j)[c.bucket] = c.weight
+	}
+}
+
+// MulCountSketch sets dst to A·x. It costs one addition for each entry of A.
+func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], x CountSketch) {
+	b := o.batch
+	if !b.sparse {
+		countSketchDense(dst, o.dense, x)
+	}
+	for i := 0; i < b.Rows && b.sparse; i++ {
+		row, from, to := dst.Row(i), b.start[i], b.start[i+1]
+		clear(row)
+		if b.coded() {
+			palette := (*[linalg.Codes]T)(o.values)
+			for _, word := range b.index[from:to] {
+				c := x[word>>linalg.CodeBits]
+				row[c.bucket] += T(c.weight) * palette[uint8(word)]
+			}
+			continue
+		}
+		for at, value := range o.values[from:to] {
+			c := x[b.index[int(from)+at]]
+			row[c.bucket] += T(c.weight) * value
+		}
+	}
+	if b.implicit {
+		centreColumns(dst)
+	}
+}
+
+// countSketchDense is a sparse product too, Xᵀ·Aᵀ, on a few transposed rows at a
+// time. The vector kernels do that several times faster than a loop over cells.
+func countSketchDense[T linalg.Float](dst, a linalg.Matrix[T], cells CountSketch) {
+	const band = 32
+	x := linalg.CSR[T]{Rows: a.Cols, Cols: dst.Cols, RowStart: make([]int32, a.Cols+1)}
+	for j, c := range cells {
+		x.RowStart[j+1], x.Index, x.Value = int32(j+1), append(x.Index, c.bucket), append(x.Value, T(c.weight))
+	}
+	sparse, turned, sums := linalg.NewSparse(x), linalg.New[T](a.Cols, band), linalg.New[T](dst.Cols, band)
+	for top := 0; top < a.Rows; top += band {
+		rows := min(band, a.Rows-top)
+		linalg.Transpose(turned.View(0, a.Cols, 0, rows), a.View(top, top+rows, 0, a.Cols))
+		sparse.MulTrans(sums, turned)
+		linalg.Transpose(dst.View(top, top+rows, 0, dst.Cols), sums.View(0, dst.Cols, 0, rows))
+	}
+}

@@ -1,0 +1,172 @@
+package batch
+
+import (
+	"fmt"
+
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+// AddSparse adds a row by its entries, in any order. Repeated columns are summed.
+func (b *Buffer) AddSparse(columns []int32, values []float64) error {
+	if len(columns) != len(values) {
+		return fmt.Errorf("row %d has %d column indices for %d values", b.added+1, len(columns), len(values))
+	}
+	if b.batch.coded() && b.mayCode() && b.appendCoded(columns, values) {
+		return b.end(0, CodedEntries)
+	}
+	width := b.width
+	for _, column := range columns {
+		if uint32(column) >= MaxWidth {
+			return fmt.Errorf("row %d has column index %d; indices run from 0 to %d", b.added+1, column, MaxWidth-1)
+		}
+		width = max(width, int(column)+1)
+	}
+	peak, err := b.checkValues(values, columns)
+	if err != nil {
+		return err
+	}
+	if err := b.begin(true); err != nil {
+		return err
+	}
+	b.width = width
+	if width > len(b.slot) { // with room for the new columns of the next rows
+		b.slot = append(b.slot, make([]int32, max(width, min(2*width, linalg.CodedLimit))-len(b.slot))...)
+	}
+	return b.addChecked(columns, values, peak)
+}
+
+// addChecked adds a valid row, coded for as long as the batch's values allow.
+func (b *Buffer) addChecked(columns []int32, values []float64, peak float64) error {
+	if b.batch.Rows == 0 {
+		b.batch.palette, b.codes = make([]float64, 1, linalg.Codes), codeTable{}
+	}
+	if b.batch.coded() {
+		b.row.columns, b.row.values = sumRepeats(b.row.columns[:0], b.row.values[:0], columns, values, b.slot, b.entries())
+		b.forget(b.row.columns)
+		if b.mayCode() && b.learn(b.row.values) && b.appendCoded(b.row.columns, b.row.values) {
+			return b.end(peak, CodedEntries)
+		}
+		if b.batch.Rows >= b.limits.MinRows && b.entries() >= SparseEntries {
+			if err := b.Flush(); err != nil {
+				return err
+			}
+			b.batch.start = append(b.batch.start, 0)
+			return b.addChecked(columns, values, peak)
+		}
+		b.batch.decode()
+	}
+	index, stored := grow(b.batch.index, len(columns), SparseEntries), grow(b.batch.values, len(columns), SparseEntries)
+	b.batch.index, b.batch.values = sumRepeats(index, stored, columns, values, b.slot, 0)
+	b.batch.start = append(b.batch.start, b.entries())
+	return b.end(peak, SparseEntries)
+}
+
+func (b *Buffer) entries() int32 { return int32(len(b.batch.index)) }
+
+// sumRepeats appends a row to index and stored with each column once, and sets those
+// columns' slots. The batch has so many entries before index.
+func sumRepeats(index []int32, stored []float64, columns []int32, values []float64, slot []int32, before int32) ([]int32, []float64) {
+	first := before + int32(len(index))
+	for i, column := range columns {
+		if at := slot[column]; at > first {
+			stored[at-1-before] += values[i]
+			continue
+		}
+		index, stored = append(index, column), append(stored, values[i])
+		slot[column] = before + int32(len(index))
+	}
+	return index, stored
+}
+
+// forget clears the slots of a row that was not added.
+func (b *Buffer) forget(columns []int32) {
+	for _, column := range columns {
+		b.slot[column] = 0
+	}
+}
+
+// moments holds a column's sum and sum of squares.
+type moments struct{ sum, squares float64 }
+
+func (b *Batch) sparseMoments() []moments {
+	columns := make([]moments, b.Cols)
+	if b.coded() {
+		palette := (*[linalg.Codes]float64)(b.palette[:linalg.Codes])
+		for _, word := range b.index {
+			value, m := palette[uint8(word)], &columns[word>>linalg.CodeBits]
+			m.sum += value
+			m.squares += value * value
+		}
+		return columns
+	}
+	for at, column := range b.index {
+		value, m := b.values[at], &columns[column]
+		m.sum += value
+		m.squares += value * value
+	}
+	return columns
+}
+
+func (b *Batch) prepareSparse(center bool) {
+	n := float64(b.Rows)
+	columns := b.sparseMoments()
+	origin := make([]float64, b.Cols)
+	// Implicit centring cancels where a column's mean dwarfs its spread, so such
+	// columns are shifted for real. The test holds only for columns that are at
+	// least 8/9 full, which limits the fill. The second shift removes the rounding
+	// of the first, and leaves a constant column at exactly 0.
+	for round := 0; center && round < 2; round++ {
+		shift := make(map[int32]float64)
+		for j, m := range columns {
+			if mean := m.sum / n; 9*mean*m.sum > 8*m.squares {
+				shift[int32(j)] = mean
+				origin[j], b.MeanLow[j] = TwoSum(origin[j], mean)
+			}
+		}
+		if len(shift) == 0 {
+			break
+		}
+		b.shiftColumns(shift)
+		columns = b.sparseMoments()
+	}
+	for j, m := range columns {
+		mean := m.sum / n
+		b.Mean[j], b.MeanLow[j] = TwoSum(origin[j], b.MeanLow[j]+mean)
+		if center {
+			m.squares -= mean * m.sum
+		}
+		b.Squares[j] = max(m.squares, 0)
+	}
+	b.implicit = center
+}
+
+// shiftColumns subtracts from every cell of the given columns, stored or not.
+func (b *Batch) shiftColumns(shift map[int32]float64) {
+	var shifted []int32
+	var origins []float64
+	position := make([]int32, b.Cols) // 1 + the place in shifted, or 0
+	for j := range int32(b.Cols) {
+		if by, ok := shift[j]; ok {
+			shifted, origins = append(shifted, j), append(origins, -by)
+			position[j] = int32(len(shifted))
+		}
+	}
+	size := len(b.index) + len(shifted)*b.Rows/8
+	index, values := linalg.Scratch[int32](size)[:0], linalg.Scratch[float64](size)[:0]
+	from := int32(0)
+	for i := range b.Rows {
+		first := int32(len(index))
+		index, values = append(index, shifted...), append(values, origins...)
+		for ; from < b.start[i+1]; from++ {
+			if column, value := b.entry(from); position[column] > 0 {
+				values[first+position[column]-1] += value
+			} else {
+				index, values = append(index, column), append(values, value)
+			}
+		}
+		b.start[i+1] = int32(len(index))
+	}
+	linalg.Recycle(b.index)
+	linalg.Recycle(b.values)
+	b.index, b.values, b.palette = index, values, nil
+}

@@ -1,0 +1,112 @@
+package bkifd
+
+import (
+	"github.com/bkifd/bkifd/internal/batch"
+	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
+)
+
+const (
+	// gramWidth is the most columns at which a dense batch's Gram matrix, at d²
+	// operations a row, costs less than the iteration on its rows.
+	gramWidth = 1536
+	// tidyRange is the σ_ℓ²/σ₁² below which the Nyström rows are not orthogonal enough as they
+	// come. Nor are they from one random block, whose columns are not graded.
+	tidyRange = 3e-3
+	// lineWidth is the float32s in a cache line. Blocks start on one.
+	lineWidth = 16
+)
+
+func suitsGram(b *batch.Batch) bool { return !b.Sparse() && b.Cols <= gramWidth && b.Rows >= 2*b.Cols }
+
+// suitsScatter reports whether viaScatter takes less time and memory than krylov.
+func suitsScatter(b *batch.Batch) bool { return 2*b.Cols <= 3*b.Rows }
+
+// scatter multiplies by a batch's G = AᵀA, which it forms only if that is cheaper.
+type scatter struct {
+	a            *batch.Operator[float32]
+	gram, scores linalg.Matrix[float32] // one or the other
+}
+
+func newScatter(b *batch.Batch, a *batch.Operator[float32], width int) scatter {
+	if suitsGram(b) {
+		return scatter{gram: a.Gram()}
+	}
+	return scatter{a: a, scores: linalg.ScratchMatrix[float32](b.Rows, max(width, factor.Probes))}
+}
+
+// mul sets dst to G·x. If x is a CountSketch, cells may say so.
+func (s scatter) mul(dst, x linalg.Matrix[float32], cells batch.CountSketch) {
+	if s.a == nil {
+		linalg.Gemm(false, false, 1, s.gram, x, 0, dst)
+		return
+	}
+	scores := linalg.Matrix[float32]{Rows: s.scores.Rows, Cols: x.Cols, Stride: padded(x.Cols), Data: s.scores.Data}
+	if cells != nil {
+		s.a.MulCountSketch(scores, cells)
+	} else {
+		s.a.Mul(scores, x)
+	}
+	s.a.MulBack(dst, scores)
+}
+
+func padded(cols int) int { return (cols + lineWidth - 1) / lineWidth * lineWidth }
+
+// viaScatter is r-BKI by way of G. The Krylov space is A·V for a basis V of [X, GX, …],
+// and projecting A onto it gives the Nyström approximation of G from V. That holds for
+// any V, which therefore need only be far from singular, and nothing is kept for each
+// row of A. It reports false if the spectrum is too steep for single precision.
+func (c *compressor) viaScatter(b *batch.Batch, a *batch.Operator[float32]) (compressed, bool, error) {
+	g := newScatter(b, a, c.options.blockSize())
+	defer linalg.Recycle(g.scores.Data)
+	svd, err := c.nystrom(g, b.Cols)
+	if err == nil && (c.options.Iterations == 0 || svd.Square(c.options.SketchSize-1) < tidyRange*svd.Square(0)) {
+		rough := svd.Truncate(c.options.blockSize())
+		svd.Recycle()
+		svd, err = factor.Decompose(rough, false, c.options.SketchSize)
+	}
+	if err != nil || tooSteep(b, svd, c.options.SketchSize) {
+		return compressed{}, false, err
+	}
+	return finish(c, svd, func(dst, x linalg.Matrix[float32]) { g.mul(dst, x, nil) }), true, nil
+}
+
+// nystrom runs the iteration in d dimensions. Columns of zeros fill the gaps between blocks.
+func (c *compressor) nystrom(g scatter, d int) (*factor.SVD[float32], error) {
+	width, step := c.options.blockSize(), padded(c.options.blockSize())
+	depth := (c.options.Iterations + 1) * step
+	basis, image := linalg.ScratchMatrix[float32](d, depth), linalg.ScratchMatrix[float32](d, depth)
+	defer linalg.Recycle(basis.Data)
+	block := func(of linalg.Matrix[float32], at int) linalg.Matrix[float32] { return of.View(0, d, at, at+width) }
+	for at := 0; at < depth; at += step {
+		basis.View(0, d, at+width, at+step).Clear()
+		image.View(0, d, at+width, at+step).Clear()
+	}
+
+	var cells batch.CountSketch
+	if c.options.Projection == CountSketch {
+		cells = batch.NewCountSketch(d, width, c.random)
+		cells.Fill(block(basis, 0))
+	} else {
+		factor.FillGaussian(block(image, 0), c.random)
+		if err := factor.ExtendRoughly(basis, 0, block(image, 0)); err != nil {
+			return nil, err
+		}
+	}
+	core := linalg.New[float32](depth, depth) // VᵀGV, on and above its diagonal
+	for at := 0; ; at, cells = at+step, nil {
+		g.mul(block(image, at), block(basis, at), cells)
+		known := at + step
+		prior, overlap := basis.View(0, d, 0, known), core.View(0, known, at, at+width)
+		linalg.Gemm(true, false, 1, prior, block(image, at), 0, overlap)
+		if known == depth {
+			return factor.NystromSVD(factor.As[float64](core), image, factor.Epsilon[float32]())
+		}
+		rest := block(image, known) // not in use yet
+		linalg.Copy(rest, block(image, at))
+		linalg.Gemm(false, false, -1, prior, overlap, 1, rest)
+		if err := factor.ExtendRoughly(basis, known, rest); err != nil {
+			return nil, err
+		}
+	}
+}
