@@ -1,7 +1,7 @@
 GO ?= go
 # Nothing here uses cgo, and one setting means one build cache.
 export CGO_ENABLED := 0
-GENERATOR := internal/linalg/_gen
+GENERATOR := internal/_gen
 LINTER := "$(CURDIR)/.tools/golangci-lint"
 
 .PHONY: build test lint generate check-generated demo chaos clean help

@@ -26,7 +26,7 @@ func benchmarkFile(kind string, size int) string {
 		item, rating := rng.IntN(2000)*61, float64(1+rng.IntN(10))/2
 		switch kind {
 		case "ratings":
-			file = fmt.Appendf(file, "%d,%d,%.1f,1350639680\n", 50000+line/130, item, rating)
+			file = fmt.Appendf(file, "%d,%d,%.1f,%d\n", 50000+line/130, item, rating, 8e8+rng.IntN(6e8))
 		case "shuffled":
 			file = fmt.Appendf(file, "%d,%d,%.1f,1350639680\n", rng.IntN(138000), item, rating)
 		case "stringIDs":

@@ -2,7 +2,7 @@
 // spends its time in, in single and double precision.
 //
 // The inner loops come in three tiers, chosen when the program starts: AVX-512
-// and AVX2+FMA assembly, written by the program in _gen, and plain Go.
+// and AVX2+FMA assembly, written by the program in ../_gen, and plain Go.
 //
 // The caller supplies every destination, which must not overlap an operand.
 // Shapes that do not agree are a programming error and panic before anything
@@ -12,4 +12,4 @@
 // within one tier the bits of a result depend on nothing but the operands.
 package linalg
 
-//go:generate go -C _gen run .
+//go:generate go -C ../_gen run .

@@ -31,6 +31,9 @@ func (d *Dictionary) Known(n uint64) int32 {
 	return -1
 }
 
+// Direct returns what Known looks in: for each n, 1 + its index, or 0.
+func (d *Dictionary) Direct() []int32 { return d.direct }
+
 // Index returns the index of label, adding it if it is new.
 func (d *Dictionary) Index(label []byte) (int32, error) {
 	n, small := smallInteger(label)

@@ -15,10 +15,9 @@ type shape struct {
 	stamped bool // there is a fourth field
 	mark    int  // the decimal mark
 
-	separator           string
-	sepWord, sepMask    uint64
-	prefix, prefixMasks [2]uint64 // the row ID and a separator
-	prefixLen           int       // 0 if there is no prefix to match
+	separator        string
+	sepWord, sepMask uint64
+	stencil
 }
 
 func newShape(separator string, file format.TextFile, mark int) shape {
@@ -27,6 +26,7 @@ func newShape(separator string, file format.TextFile, mark int) shape {
 		stamped:   file.Fields == 4,
 		mark:      mark,
 		separator: separator,
+		stencil:   newStencil(separator, file.Fields == 4, mark),
 	}
 	var padded [8]byte
 	s.sepMask = lowBytes(copy(padded[:], separator))
@@ -47,7 +47,7 @@ func (s *shape) setID(id []byte) {
 	copy(padded[copy(padded[:], id):], s.separator)
 	s.prefix = [2]uint64{text.Word(padded[:], 0), text.Word(padded[:], 8)}
 	s.prefixMasks = [2]uint64{lowBytes(n), lowBytes(n - 8)}
-	s.prefixLen = n
+	s.prefixLen = uint64(n)
 }
 
 // plain reports whether an ID reads the same if it stands bare in a line: it needs
@@ -75,6 +75,26 @@ func (s *shape) integerID(chunk []byte, i int) []byte {
 // returns where it stopped, and where the last line that it took starts. No match
 // crosses a newline, so it never takes the bytes that it loads past the chunk.
 func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, last int) {
+	// Stencils take all that they can, and the portable code the odd line between.
+	for hasStencils && next < len(chunk) {
+		used, at := s.take(chunk[next:], out)
+		if used == 0 {
+			break
+		}
+		last, next = next+at, next+used
+		if stop, at = s.extendPortably(chunk[:min(next+1, len(chunk))], next, out); stop == next {
+			return next, last
+		}
+		last, next = at, stop
+	}
+	if stop, at := s.extendPortably(chunk, next, out); stop > next {
+		return stop, at
+	}
+	return next, last
+}
+
+// extendPortably is extendRun for the lines that start in chunk, without assembly.
+func (s *shape) extendPortably(chunk []byte, next int, out *format.Output) (stop, last int) {
 	b, sepLen := chunk[:cap(chunk)], len(s.separator)
 	indices, values := out.Block.Index, out.Block.Value
 	markToZero := uint64(byte(s.mark)^'0') << 8
@@ -82,7 +102,7 @@ func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, las
 		if (text.Word(b, next)&s.prefixMasks[0]^s.prefix[0])|(text.Word(b, next+8)&s.prefixMasks[1]^s.prefix[1]) != 0 {
 			break
 		}
-		i := next + s.prefixLen
+		i := next + int(s.prefixLen)
 
 		word := text.Word(b, i)
 		digits := text.CountDigits(word)
@@ -97,11 +117,11 @@ func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, las
 
 		var value float64
 		if word = text.Word(b, i); text.CountDigits(word^markToZero) == 3 && int(byte(word>>8)) == s.mark {
-			value = tenths[word&15*10+word>>16&15]
+			value = ratings[word&15|word>>12&0xf0]
 			i += 3
 		} else {
 			var n int
-			if value, n = text.ScanDecimal(chunk[i:], s.mark); n == 0 {
+			if value, n = text.ScanDecimal(b[i:], s.mark); n == 0 {
 				break
 			}
 			i += n
@@ -131,11 +151,3 @@ func (s *shape) extendRun(chunk []byte, next int, out *format.Output) (stop, las
 	out.Block.Index, out.Block.Value = indices, values
 	return next, last
 }
-
-// tenths holds the values of 0.0 to 9.9.
-var tenths = func() (table [100]float64) {
-	for i := range table {
-		table[i] = float64(i) / 10
-	}
-	return table
-}()

@@ -1,6 +1,6 @@
-// Command gen writes the assembly kernels of package linalg, their Go
-// declarations and the tables that list them, into the parent folder.
-// The kernels' contracts are stated in that package's kernels.go.
+// Command gen writes the project's assembly: the kernels of package linalg, with their
+// Go declarations and the tables that list them, and the line matcher of package
+// triplets. The contracts are stated in those packages, in kernels.go and stencil.go.
 package main
 
 import (
@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 
 	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/ir"
 	"github.com/mmcloughlin/avo/pass"
 	"github.com/mmcloughlin/avo/printer"
 )
@@ -60,6 +61,9 @@ func run() error {
 	if err := writeAssembly(&stubs, target{isa: avx2, element: single}, "scan", emitScans); err != nil {
 		return err
 	}
+	if _, err := assemble(target{isa: avx2, element: double}, "../input/triplets/lines_amd64.s", emitLines); err != nil {
+		return err
+	}
 	source, err := format.Source(stubs.Bytes())
 	if err != nil {
 		return fmt.Errorf("format the declarations: %w", err)
@@ -69,25 +73,30 @@ func run() error {
 
 // writeAssembly saves one kind of kernel for one target, and declares it in stubs.
 func writeAssembly(stubs *bytes.Buffer, t target, kind string, emit func(target)) error {
-	name := fmt.Sprintf("%s_%s_%s_amd64.s", kind, t.tier, t.goType)
+	functions, err := assemble(t, fmt.Sprintf("%s_%s_%s_amd64.s", kind, t.tier, t.goType), emit)
+	for _, function := range functions {
+		fmt.Fprintf(stubs, "\n//go:noescape\n%s\n", function.Stub())
+	}
+	return err
+}
+
+// assemble saves what emit emits, and returns its functions.
+func assemble(t target, name string, emit func(target)) ([]*ir.Function, error) {
 	t.Context = build.NewContext()
 	t.ConstraintExpr("amd64,!purego")
 	emit(t)
 	file, err := t.Result()
 	if err != nil {
-		return fmt.Errorf("build %s: %w", name, err)
+		return nil, fmt.Errorf("build %s: %w", name, err)
 	}
 	if err := pass.Compile.Execute(file); err != nil {
-		return fmt.Errorf("compile %s: %w", name, err)
+		return nil, fmt.Errorf("compile %s: %w", name, err)
 	}
 	text, err := printer.NewGoAsm(printer.Config{Name: generator}).Print(file)
 	if err != nil {
-		return fmt.Errorf("print %s: %w", name, err)
+		return nil, fmt.Errorf("print %s: %w", name, err)
 	}
-	for _, function := range file.Functions() {
-		fmt.Fprintf(stubs, "\n//go:noescape\n%s\n", function.Stub())
-	}
-	return save(name, text)
+	return file.Functions(), save(name, text)
 }
 
 // writeTable writes the function that collects a target's kernels.
@@ -114,6 +123,7 @@ func writeTable(w *bytes.Buffer, t target) {
 	fmt.Fprintf(w, "transpose: %s,\nplace: %s,\nplaceCoded: %s,\n}\n}\n", shared.name("transpose"), shared.name("place"), shared.name("placeCoded"))
 }
 
+// save takes a name within package linalg.
 func save(name string, content []byte) error {
-	return os.WriteFile(filepath.Join("..", name), content, 0o644) //nolint:gosec // Source files are public.
+	return os.WriteFile(filepath.Join("..", "linalg", name), content, 0o644) //nolint:gosec // Source files are public.
 }

@@ -1,4 +1,4 @@
-module github.com/bkifd/bkifd/internal/linalg/_gen
+module github.com/bkifd/bkifd/internal/_gen
 
 go 1.26.8
 
