@@ -116,7 +116,7 @@ func writeTable(w *bytes.Buffer, t target) {
 	}
 	shared := target{isa: avx2, element: t.element}
 	if t.element == single {
-		for _, kind := range []string{"peak", "accumulate", "fromBytes", "widen", "narrow"} {
+		for _, kind := range []string{"peak", "largest", "accumulate", "fromBytes", "widen", "narrow"} {
 			fmt.Fprintf(w, "%s: %s,\n", kind, shared.name(kind))
 		}
 	}

@@ -10,7 +10,8 @@ const scanStep = 16
 
 // emitScans emits the kernels over one run of float32s, which both tiers use.
 func emitScans(t target) {
-	emitPeak(t)
+	emitMaximum(t, "peak", "float32")
+	emitMaximum(t, "largest", "int32")
 	emitAccumulate(t)
 	emitFromBytes(t)
 	emitWiden(t)
@@ -78,15 +79,17 @@ func emitFromBytes(t target) {
 	t.end()
 }
 
-func emitPeak(t target) {
-	t.begin(t.name("peak"), "x []float32, lanes *[8]uint32")
+func emitMaximum(t target, kind, element string) {
+	t.begin(t.name(kind), "x []"+element+", lanes *[8]uint32")
 	x, count := t.pointer("x"), t.Load(t.Param("x").Len(), t.GP64())
 	t.zero(reg.Y0)
 	t.JMP(label("test"))
 	t.Label("step")
 	for v, scratch := range []reg.Register{reg.Y1, reg.Y2} {
 		t.VMOVDQU(t.at(x, v), scratch)
-		t.VPADDD(scratch, scratch, scratch) // drops the sign
+		if element == "float32" {
+			t.VPADDD(scratch, scratch, scratch) // drops the sign
+		}
 		t.VPMAXUD(scratch, reg.Y0, reg.Y0)
 	}
 	t.ADDQ(imm(4*scanStep), x)

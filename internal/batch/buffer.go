@@ -62,6 +62,7 @@ type Buffer struct {
 	batch   Batch
 	width   int
 	added   int64
+	repeats int64
 	wide    []float64 // a row on its way from float32
 	slot    []int32   // per column, 1 + the position of its latest entry in the batch
 	codes   codeTable // of the batch's palette

@@ -107,7 +107,7 @@ func (o *Operator[T]) Gram() linalg.Matrix[T] {
 // centreColumns subtracts from each column its mean.
 func centreColumns[T linalg.Float](a linalg.Matrix[T]) {
 	ones := linalg.Matrix[T]{Rows: a.Rows, Cols: 1, Stride: 1, Data: slices.Repeat([]T{1}, a.Rows)}
-	mean := linalg.New[T](1, a.Cols)
-	linalg.Gemm(true, false, 1/T(a.Rows), ones, a, 0, mean)
-	linalg.Gemm(false, false, -1, ones, mean, 1, a)
+	sum := linalg.New[T](1, a.Cols)
+	linalg.CombineRows(sum.Row(0), ones.Data, a)
+	linalg.Gemm(false, false, -1/T(a.Rows), ones, sum, 1, a)
 }

@@ -44,6 +44,7 @@ func (b *Buffer) addChecked(columns []int32, values []float64, peak float64) err
 		b.row.columns, b.row.values = sumRepeats(b.row.columns[:0], b.row.values[:0], columns, values, b.slot, b.entries())
 		b.forget(b.row.columns)
 		if b.mayCode() && b.learn(b.row.values) && b.appendCoded(b.row.columns, b.row.values) {
+			b.repeats += int64(len(columns) - len(b.row.columns))
 			return b.end(peak, CodedEntries)
 		}
 		if b.batch.Rows >= b.limits.MinRows && b.entries() >= SparseEntries {
@@ -58,8 +59,12 @@ func (b *Buffer) addChecked(columns []int32, values []float64, peak float64) err
 	index, stored := grow(b.batch.index, len(columns), SparseEntries), grow(b.batch.values, len(columns), SparseEntries)
 	b.batch.index, b.batch.values = sumRepeats(index, stored, columns, values, b.slot, 0)
 	b.batch.start = append(b.batch.start, b.entries())
+	b.repeats += int64(len(index) + len(columns) - len(b.batch.index))
 	return b.end(peak, SparseEntries)
 }
+
+// Repeats counts the entries that were added to an earlier one.
+func (b *Buffer) Repeats() int64 { return b.repeats }
 
 func (b *Buffer) entries() int32 { return int32(len(b.batch.index)) }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -32,11 +33,15 @@ func TestSparseRowsSurviveCodingAndItsEnd(t *testing.T) {
 				checkProducts(t, b, mattest.Centred(want, true))
 				return nil
 			})
+			repeats := 0
 			for i := range rows {
 				var columns []int32
 				var values []float64
 				for range random.IntN(20) { // columns repeat, and new ones keep coming
 					j, value := random.IntN(min(i/2+1, cols)), test.value(random, i)
+					if slices.Contains(columns, int32(j)) {
+						repeats++
+					}
 					columns, values = append(columns, int32(j)), append(values, value)
 					want.Set(i, j, want.At(i, j)+value)
 				}
@@ -49,8 +54,8 @@ func TestSparseRowsSurviveCodingAndItsEnd(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			if err := buffer.Finish(); err != nil || batches != 1 {
-				t.Errorf("%d batches, %v", batches, err)
+			if err := buffer.Finish(); err != nil || batches != 1 || buffer.Repeats() != int64(repeats) {
+				t.Errorf("%d batches, %d of %d repeats, %v", batches, buffer.Repeats(), repeats, err)
 			}
 		})
 	}

@@ -1,6 +1,7 @@
 package factor
 
 import (
+	"math"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/blas/blas64"
@@ -78,15 +79,13 @@ func Scale(a linalg.Matrix[float64], weight float64) {
 }
 
 // Round gives a's numbers the precision of float32, so that they take half the room when
-// stored. It leaves a as it is if they are beyond that type's range.
+// stored. It leaves alone any row that is beyond that type's range.
 func Round(a linalg.Matrix[float64]) {
-	narrow, peak := make([]float32, a.Cols), float32(0)
+	narrow := make([]float32, a.Cols)
 	for i := range a.Rows {
 		linalg.Convert(narrow, a.Row(i))
-		peak = max(peak, linalg.Peak(narrow))
-	}
-	for i := 0; i < a.Rows && peak > 0x1p-60 && peak < 0x1p100; i++ {
-		linalg.Convert(narrow, a.Row(i))
-		linalg.Convert(a.Row(i), narrow)
+		if peak := linalg.Peak(narrow); peak > 0x1p-90 && peak <= math.MaxFloat32 {
+			linalg.Convert(a.Row(i), narrow)
+		}
 	}
 }

@@ -48,7 +48,10 @@ func sweep(diagonal, off, turns []float64) []float64 {
 
 	x, bulge := diagonal[0]-shift, off[0]
 	for k := range n {
-		c, s, length := 1.0, 0.0, math.Hypot(x, bulge)
+		c, s, length := 1.0, 0.0, math.Sqrt(x*x+bulge*bulge)
+		if length < 0x1p-400 {
+			length = math.Hypot(x, bulge) // slower, and safe from underflow
+		}
 		if length > 0 {
 			c, s = x/length, bulge/length
 		}

@@ -55,6 +55,9 @@ func (x *execution) eachBatch(ctx context.Context, need func(extent) int64, visi
 	if err == nil {
 		err = buffer.Finish()
 	}
+	if x.First && x.leavesRepeats() && buffer.Repeats() > 0 {
+		x.counts.Add(countRepeats, buffer.Repeats())
+	}
 	if err == nil && keeping {
 		for _, label := range shard.labels {
 			shard.bytes += int64(len(label)) + 32

@@ -31,7 +31,7 @@ func (x *execution) eachRow(ctx context.Context, visit visitor) error {
 		})
 	}
 	repeated := repeats{policy: x.Duplicates}
-	if x.Layout.Sparse() && (x.First || x.Duplicates == DuplicatesLast) {
+	if x.Layout.Sparse() && (x.First || x.Duplicates == DuplicatesLast) && !x.leavesRepeats() {
 		steps = append(steps, func(block *input.Block, labels []string) error {
 			if err := repeated.apply(block, labels, x.Layout.Keyed()); err != nil {
 				return fmt.Errorf("%s: %w", x.place(), err)
@@ -62,6 +62,11 @@ func (x *execution) eachRow(ctx context.Context, visit visitor) error {
 		x.counts.Add(countRepeats, repeated.count)
 	}
 	return ids.out.Flush()
+}
+
+// leavesRepeats reports whether repeated cells are left to a sketch's batches, which sum and count them anyway.
+func (x *execution) leavesRepeats() bool {
+	return x.Kind == KindSketch && x.Duplicates != DuplicatesLast && x.Duplicates != DuplicatesError
 }
 
 // eachBlock passes the task's rows to visit as they are read.

@@ -13,7 +13,7 @@ import (
 const (
 	// scatterMemory is a run of records, and the slack of the slices that hold it.
 	scatterMemory = 2 * shuffle.RunBytes
-	// recentIDs is how many row IDs a task remembers, to notice scattered
+	// recentIDs is the most row IDs that a task remembers, to notice scattered
 	// rows at once. The census is what proves that there are none.
 	recentIDs = 1 << 16
 	// parallelOpens hides the latency of reading many footers.
@@ -82,27 +82,28 @@ func (x *execution) census(ctx context.Context) (facts, error) {
 // roll lists the IDs of the rows that a task reads, for the census.
 type roll struct {
 	out    *shuffle.Scatterer
-	recent map[uint64]struct{}
-	bytes  int64 // held by out, at most
+	recent []uint64 // hashes, each in the place that it picks
+	bytes  int64    // held by out, at most
 }
 
 func newRoll(out *result.Writer) *roll {
-	return &roll{out: shuffle.NewScatterer(out, 0), recent: map[uint64]struct{}{}}
+	return &roll{out: shuffle.NewScatterer(out, 0)}
 }
 
 // add returns by how many bytes the roll may have grown.
 func (r *roll) add(block *input.Block) (int64, error) {
 	held := r.bytes
+	if r.recent == nil {
+		r.recent = make([]uint64, recentIDs)
+	}
 	for i := range block.Rows {
-		id := block.ID(i)
-		if len(r.recent) == recentIDs {
-			clear(r.recent)
-		}
 		// Two IDs with one hash would only cost a needless shuffle.
-		before := len(r.recent)
-		if r.recent[shuffle.Hash(id)] = struct{}{}; len(r.recent) == before {
+		id := block.ID(i)
+		hash := shuffle.Hash(id)
+		if r.recent[hash%recentIDs] == hash {
 			return 0, errScattered
 		}
+		r.recent[hash%recentIDs] = hash
 		r.bytes = min(r.bytes+2*int64(len(id)+2), scatterMemory)
 		if err := r.out.Add(id, nil); err != nil {
 			return 0, err

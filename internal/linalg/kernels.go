@@ -41,7 +41,7 @@ func goKernels[T Float]() *kernels[T] {
 	return &kernels[T]{
 		lanes: goLanes, tile: []tileFunc[T]{tileGo[T]}, gather: gather,
 		transpose: transposeGo[T], place: placeGo[T], placeCoded: placeCodedGo[T], rotate: rotateGo, peak: peakGo, accumulate: accumulateGo, fromBytes: fromBytesGo,
-		widen: widenGo, narrow: narrowGo,
+		largest: largestGo, widen: widenGo, narrow: narrowGo,
 	}
 }
 

@@ -24,6 +24,7 @@ func kernelsAVX512F32() *kernels[float32] {
 			gatherAVX512F32x8,
 		},
 		peak:       peakAVX2F32,
+		largest:    largestAVX2F32,
 		accumulate: accumulateAVX2F32,
 		fromBytes:  fromBytesAVX2F32,
 		widen:      widenAVX2F32,
@@ -153,6 +154,7 @@ func kernelsAVX2F32() *kernels[float32] {
 			gatherAVX2F32x8,
 		},
 		peak:       peakAVX2F32,
+		largest:    largestAVX2F32,
 		accumulate: accumulateAVX2F32,
 		fromBytes:  fromBytesAVX2F32,
 		widen:      widenAVX2F32,
@@ -270,6 +272,9 @@ func placeCodedAVX2F64(row int, columns []int32, values []float64, next []int32,
 
 //go:noescape
 func peakAVX2F32(x []float32, lanes *[8]uint32)
+
+//go:noescape
+func largestAVX2F32(x []int32, lanes *[8]uint32)
 
 //go:noescape
 func accumulateAVX2F32(sums []float64, x []float32, squares *[16]float64)

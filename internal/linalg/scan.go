@@ -24,6 +24,23 @@ func Peak(x []float32) float32 {
 	return math.Float32frombits(max(slices.Max(lanes[:]), rest[0]) >> 1)
 }
 
+// largest takes negative numbers as unsigned.
+func largest(words []int32) uint32 {
+	whole := len(words) / scanStep * scanStep
+	var lanes, rest [8]uint32
+	active.single.largest(words[:whole], &lanes)
+	largestGo(words[whole:], &rest)
+	return max(slices.Max(lanes[:]), rest[0])
+}
+
+func largestGo(words []int32, lanes *[8]uint32) {
+	var most uint32
+	for _, word := range words {
+		most = max(most, uint32(word))
+	}
+	lanes[0] = most
+}
+
 // Accumulate adds x to sums, which is as long, and returns the sum of x's squares.
 func Accumulate(sums []float64, x []float32) (total float64) {
 	sums = sums[:len(x)]

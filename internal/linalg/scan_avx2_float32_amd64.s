@@ -29,6 +29,29 @@ test:
 	VZEROUPPER
 	RET
 
+// func largestAVX2F32(x []int32, lanes *[8]uint32)
+// Requires: AVX, AVX2
+TEXT ·largestAVX2F32(SB), NOSPLIT, $0-32
+	MOVQ   x_base+0(FP), AX
+	MOVQ   x_len+8(FP), CX
+	VXORPS Y0, Y0, Y0
+	JMP    test
+
+step:
+	VMOVDQU (AX), Y1
+	VPMAXUD Y1, Y0, Y0
+	VMOVDQU 32(AX), Y2
+	VPMAXUD Y2, Y0, Y0
+	ADDQ    $0x40, AX
+
+test:
+	SUBQ    $0x10, CX
+	JGE     step
+	MOVQ    lanes+24(FP), AX
+	VMOVDQU Y0, (AX)
+	VZEROUPPER
+	RET
+
 // func accumulateAVX2F32(sums []float64, x []float32, squares *[16]float64)
 // Requires: AVX, FMA3
 TEXT ·accumulateAVX2F32(SB), NOSPLIT, $0-56

@@ -142,18 +142,6 @@ func (a CSR[T]) mustBeValid() {
 	}
 }
 
-// largest takes negative numbers as unsigned.
-func largest(words []int32) uint32 {
-	var a, b, c, d uint32
-	for ; len(words) >= 4; words = words[4:] {
-		a, b, c, d = max(a, uint32(words[0])), max(b, uint32(words[1])), max(c, uint32(words[2])), max(d, uint32(words[3]))
-	}
-	for _, word := range words {
-		a = max(a, uint32(word))
-	}
-	return max(a, b, c, d)
-}
-
 // entries counts the entries in rows [top, bottom).
 func (a CSR[T]) entries(top, bottom int) int { return int(a.RowStart[bottom] - a.RowStart[top]) }
 

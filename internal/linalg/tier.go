@@ -26,7 +26,8 @@ type kernels[T Float] struct {
 	place      placeFunc[T]
 	placeCoded placeFunc[T] // which takes no values
 	rotate     rotateFunc   // used in float64 only
-	peak       peakFunc     // this and the next four in float32 only
+	peak       peakFunc     // this and those below in float32 only
+	largest    func(words []int32, lanes *[8]uint32)
 	accumulate accumulateFunc
 	fromBytes  func(dst []float32, src []byte)
 	widen      func(dst []float64, src []float32)

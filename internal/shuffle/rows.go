@@ -3,6 +3,7 @@ package shuffle
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/input/format"
 )
@@ -57,6 +58,18 @@ func (g *groups) index(records []byte) error {
 
 // HasRepeat reports whether two of the records have the same key.
 func HasRepeat(records []byte) (bool, error) {
+	// Sorting hashes is several times as fast as indexing, and mostly settles it.
+	var hashes []uint64
+	for rest := records; len(rest) > 0; {
+		key, _, after, err := cutRecord(rest)
+		if err != nil {
+			return false, err
+		}
+		hashes, rest = append(hashes, Hash(key)), after
+	}
+	if slices.Sort(hashes); len(slices.Compact(hashes)) == len(hashes) {
+		return false, nil
+	}
 	var g groups
 	err := g.index(records)
 	return len(g.first) < len(g.offsets), err
