@@ -62,7 +62,7 @@ func (o *Operator[T]) Close() {
 // Mul sets dst to A·x.
 func (o *Operator[T]) Mul(dst, x linalg.Matrix[T]) {
 	if o.sparse == nil {
-		linalg.Gemm(false, false, 1, o.dense, x, 0, dst)
+		mulDense(false, o.dense, x, dst)
 	} else {
 		o.sparse.Mul(dst, x)
 	}
@@ -84,21 +84,32 @@ func (o *Operator[T]) MulTrans(dst, y linalg.Matrix[T]) {
 // MulBack is MulTrans for a y that is a product with A, and so is centred already.
 func (o *Operator[T]) MulBack(dst, y linalg.Matrix[T]) {
 	if o.sparse == nil {
-		linalg.Gemm(true, false, 1, o.dense, y, 0, dst)
+		mulDense(true, o.dense, y, dst)
 	} else {
 		o.sparse.MulTrans(dst, y)
 	}
 }
 
-// Gram returns AᵀA for a dense batch.
-func (o *Operator[T]) Gram() linalg.Matrix[T] {
+func mulDense[T linalg.Float](trans bool, a, b, c linalg.Matrix[T]) {
+	if single, ok := any(a).(linalg.Matrix[float32]); ok {
+		linalg.MulCoarse(trans, single, factor.As[float32](b), factor.As[float32](c))
+	} else {
+		linalg.Gemm(trans, false, 1, a, b, 0, c)
+	}
+}
+
+// Coarse reports whether products in float32 are coarse ones.
+func (b *Batch) Coarse() bool { return !b.sparse && linalg.Coarse() }
+
+// Gram returns AᵀA for a dense batch, in single precision.
+func (o *Operator[T]) Gram() linalg.Matrix[float32] {
 	b := o.batch
-	product := linalg.New[T](b.Cols, b.Cols)
-	linalg.Syrk(true, o.dense, product)
+	product := linalg.New[float32](b.Cols, b.Cols)
+	linalg.GramCoarse(factor.As[float32](o.dense), product)
 	for i := 0; i < b.Cols && b.implicit; i++ {
 		row, weight := product.Row(i), float64(b.Rows)*b.Mean[i]
 		for j, mean := range b.Mean {
-			row[j] = T(float64(row[j]) - weight*mean)
+			row[j] = float32(float64(row[j]) - weight*mean)
 		}
 	}
 	return product

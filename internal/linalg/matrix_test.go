@@ -42,15 +42,22 @@ func TestBadShapesPanic(t *testing.T) {
 		return NewSparse(CSR[float32]{Rows: 1, Cols: 2, RowStart: start, Index: []int32{column}, Value: []float32{1}})
 	}
 	for name, do := range map[string]func(){
-		"negative size":    func() { m(-1, -1) },
-		"row":              func() { m(3, 3).View(0, 2, 0, 3).Row(2) },
-		"view":             func() { m(3, 3).View(0, 1, 0, 4) },
-		"copy":             func() { Copy(m(2, 3), m(3, 2)) },
-		"inner dimension":  func() { Gemm(false, false, 1, m(2, 3), m(2, 3), 0, m(2, 3)) },
-		"destination":      func() { Syrk(true, m(2, 3), m(2, 2)) },
-		"short data":       func() { Gemm(false, false, 1, short, m(2, 2), 0, m(2, 2)) },
-		"large column":     func() { sparse([]int32{0, 1}, 2) },
-		"negative column":  func() { sparse([]int32{0, 1}, -1) },
+		"negative size":   func() { m(-1, -1) },
+		"row":             func() { m(3, 3).View(0, 2, 0, 3).Row(2) },
+		"view":            func() { m(3, 3).View(0, 1, 0, 4) },
+		"copy":            func() { Copy(m(2, 3), m(3, 2)) },
+		"inner dimension": func() { Gemm(false, false, 1, m(2, 3), m(2, 3), 0, m(2, 3)) },
+		"destination":     func() { Syrk(true, m(2, 3), m(2, 2)) },
+		"short data":      func() { Gemm(false, false, 1, short, m(2, 2), 0, m(2, 2)) },
+		"large column":    func() { sparse([]int32{0, 1}, 2) },
+		"negative column": func() { sparse([]int32{0, 1}, -1) },
+		"among many": func() {
+			NewSparse(CSR[float32]{Rows: 1, Cols: 2, RowStart: []int32{0, 40}, Index: append([]int32{0, -1 << 31}, make([]int32, 38)...), Value: make([]float32, 40)})
+		},
+		"coded column": func() {
+			NewSparse(CSR[float32]{Rows: 1, Cols: 2, RowStart: []int32{0, 1}, Index: []int32{2 << CodeBits}, Value: make([]float32, Codes), Coded: true})
+		},
+		"coarse":           func() { MulCoarse(false, m(2, 3), m(2, 60), m(2, 60)) },
 		"missing row end":  func() { sparse([]int32{0}, 0) },
 		"row past the end": func() { sparse([]int32{0, 2}, 0) },
 		"Mul":              func() { sparse([]int32{0, 1}, 0).Mul(m(1, 2), m(1, 2)) },

@@ -14,6 +14,7 @@ type tier struct {
 	name   string
 	single *kernels[float32]
 	double *kernels[float64]
+	coarse *coarseKernels // or nil
 }
 
 // kernels are the inner loops of one tier in one precision. Entry v of tile
@@ -37,7 +38,7 @@ type kernels[T Float] struct {
 }
 
 // tiers lists what this machine supports, fastest first.
-var tiers = append(assemblyTiers(), tier{"go", goKernels[float32](), goKernels[float64]()})
+var tiers = append(assemblyTiers(), tier{"go", goKernels[float32](), goKernels[float64](), nil})
 
 var active, errTier = chooseTier(os.Getenv(tierVariable))
 
@@ -54,8 +55,8 @@ func chooseTier(name string) (tier, error) {
 		tierVariable, name, strings.Join(names, ", "))
 }
 
-// Tier names the kernels in use: "avx512", "avx2", "neon" or "go". They are the fastest
-// that the CPU supports unless the environment variable BKIFD_KERNELS names others.
+// Tier names the kernels in use: "amx", "avx512", "avx2", "neon" or "go". They are the
+// fastest that the CPU supports unless the environment variable BKIFD_KERNELS names others.
 func Tier() string { return active.name }
 
 // CheckTier reports an unknown or unsupported value of BKIFD_KERNELS.

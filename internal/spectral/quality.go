@@ -40,7 +40,9 @@ func (e *Estimate) Intervals(s *sketch.Sketch, rank int) (low, high []float64) {
 			most[i] = least[i] + s.ErrorBound() + slack
 		}
 		if e.Refined && i < len(e.Values) {
-			least[i] = max(least[i], e.Values[i])
+			// Coarse products err as a matrix with slightly different entries would.
+			coarse := min(linalg.CoarseError*math.Sqrt(e.Values[0])*math.Sqrt(e.Values[i]), s.Shrinkage/2)
+			least[i] = max(least[i], e.Values[i]-coarse)
 		}
 		least[i] = max(least[i]-slack, 0)
 	}

@@ -151,10 +151,10 @@ func krylov[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T],
 // project keeps the top ℓ directions of QᵀA and bounds what that leaves of A.
 func project[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T], svd *factor.SVD[T]) compressed {
 	if hasLowRank(svd, c.options.SketchSize) && missed(b, svd.Squares[:min(c.options.SketchSize, len(svd.Squares))]) == 0 {
-		return finish(c, svd, nil)
+		return finish(c, b, svd, nil)
 	}
 	scores := linalg.New[T](b.Rows, factor.Probes)
-	return finish(c, svd, func(dst, x linalg.Matrix[T]) {
+	return finish(c, b, svd, func(dst, x linalg.Matrix[T]) {
 		a.Mul(scores, x)
 		a.MulBack(dst, scores)
 	})
@@ -170,7 +170,7 @@ func reduce[T linalg.Float](c *compressor, svd *factor.SVD[T]) (linalg.Matrix[T]
 
 // finish makes P from the SVD of QᵀA, and bounds ‖AᵀA − PᵀP‖₂. scatter multiplies by
 // AᵀA, or is nil if P is known to lose nothing but δ.
-func finish[T linalg.Float](c *compressor, svd *factor.SVD[T], scatter func(dst, x linalg.Matrix[T])) compressed {
+func finish[T linalg.Float](c *compressor, b *batch.Batch, svd *factor.SVD[T], scatter func(dst, x linalg.Matrix[T])) compressed {
 	rows, delta := reduce(c, svd)
 	svd.Recycle()
 	bound := 0.0
@@ -186,6 +186,14 @@ func finish[T linalg.Float](c *compressor, svd *factor.SVD[T], scatter func(dst,
 			linalg.Gemm(false, false, 1, rows, x, 0, along)
 			linalg.Gemm(true, false, -1, rows, along, 1, dst)
 		}, max(delta, svd.Square(c.options.SketchSize)), slack, c.random)
+	}
+	// The bound can be nearly exact, and then rounding counts.
+	rounding := 16 * factor.Epsilon[T]()
+	if _, single := any(rows).(linalg.Matrix[float32]); single && b.Coarse() {
+		rounding = linalg.CoarseError
+	}
+	if bound > 0 {
+		bound = max(bound, delta) + rounding*(svd.Square(0)+b.Offset)
 	}
 	return compressed{rows: factor.Widen(rows), shrinkage: delta, residual: max(bound-delta, 0)}
 }

@@ -26,13 +26,14 @@ func suitsScatter(b *batch.Batch) bool { return 2*b.Cols <= 3*b.Rows }
 type scatter struct {
 	a            *batch.Operator[float32]
 	gram, scores linalg.Matrix[float32] // one or the other
+	coarse       bool                   // a coarse x takes less time
 }
 
 func newScatter(b *batch.Batch, a *batch.Operator[float32], width int) scatter {
 	if suitsGram(b) {
 		return scatter{gram: a.Gram()}
 	}
-	return scatter{a: a, scores: linalg.ScratchMatrix[float32](b.Rows, max(width, factor.Probes))}
+	return scatter{a: a, coarse: b.Coarse(), scores: linalg.ScratchMatrix[float32](b.Rows, max(width, factor.Probes))}
 }
 
 // mul sets dst to G·x. If x is a CountSketch, cells may say so.
@@ -68,7 +69,7 @@ func (c *compressor) viaScatter(b *batch.Batch, a *batch.Operator[float32]) (com
 	if err != nil || tooSteep(b, svd, c.options.SketchSize) {
 		return compressed{}, false, err
 	}
-	return finish(c, svd, func(dst, x linalg.Matrix[float32]) { g.mul(dst, x, nil) }), true, nil
+	return finish(c, b, svd, func(dst, x linalg.Matrix[float32]) { g.mul(dst, x, nil) }), true, nil
 }
 
 // nystrom runs the iteration in d dimensions. Columns of zeros fill the gaps between blocks.
@@ -95,6 +96,9 @@ func (c *compressor) nystrom(g scatter, d int) (*factor.SVD[float32], error) {
 	}
 	core := linalg.New[float32](depth, depth) // VᵀGV, on and above its diagonal
 	for at := 0; ; at, cells = at+step, nil {
+		if g.coarse && cells == nil {
+			linalg.Coarsen(block(basis, at))
+		}
 		g.mul(block(image, at), block(basis, at), cells)
 		known := at + step
 		prior, overlap := basis.View(0, d, 0, known), core.View(0, known, at, at+width)

@@ -56,19 +56,41 @@ func TestSinglePrecisionKeepsTheGuaranteesOnHardSpectra(t *testing.T) {
 	for name, square := range hardSpectra {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			a, centred, squares := withSpectrum(1300, 480, square)
-			for i, iterations := range []int{0, 1, 2, 2, 3} {
-				options := bkifd.Defaults(50)
-				options.Iterations, options.Projection = iterations, []bkifd.Projection{bkifd.CountSketch, bkifd.Gaussian}[i%2]
-				t.Run(fmt.Sprint(options.Projection, iterations), func(t *testing.T) {
-					sketcher := must(bkifd.New(options))
-					must(0, sketcher.Add([]mat.Matrix{a, mattest.Sparse{Matrix: a}}[i/2%2]))
-					if got := checkSingle(t, centred, squares, must(sketcher.Sketch(nil))); iterations >= 2 && got > 1.15*squares[99] {
-						t.Errorf("the error is %g times the least possible", got/squares[99])
-					}
-				})
+			// The tall matrix goes through its Gram matrix, unless it comes as sparse rows.
+			for _, rows := range []int{1300, 900} {
+				a, centred, squares := withSpectrum(rows, 480+(1300-rows)/2, square)
+				for i, iterations := range []int{0, 1, 2, 2, 3}[(1300-rows)/400:] {
+					options := bkifd.Defaults(50)
+					options.Iterations, options.Projection = iterations, []bkifd.Projection{bkifd.CountSketch, bkifd.Gaussian}[i%2]
+					t.Run(fmt.Sprint(rows, "/", options.Projection, iterations), func(t *testing.T) {
+						sketcher := must(bkifd.New(options))
+						must(0, sketcher.Add([]mat.Matrix{a, mattest.Sparse{Matrix: a}}[i/2%2*(rows/1000)]))
+						if got := checkSingle(t, centred, squares, must(sketcher.Sketch(nil))); iterations >= 2 && got > 1.15*squares[99] {
+							t.Errorf("the error is %g times the least possible", got/squares[99])
+						}
+					})
+				}
 			}
 		})
+	}
+}
+
+// When a matrix has two values, every entry rounds the same way and errors do not average out.
+func TestRoundingThatAllGoesOneWayStaysWithinTheBoundAndTheIntervals(t *testing.T) {
+	for _, shape := range [][2]int{{1500, 460}, {1000, 700}} {
+		random, a := mattest.Random(4), mat.NewDense(shape[0], shape[1], nil)
+		sketcher, row := must(bkifd.New(bkifd.Defaults(50))), make([]float32, shape[1])
+		for i := range shape[0] {
+			for j := range row {
+				// Halfway between two bfloat16s, and again between two of what remains.
+				if row[j] = 0; random.IntN(10) < 1+8*((i+j)%2) {
+					row[j] = 1 + 0x1p-8 - 0x1p-17
+				}
+				a.Set(i, j, float64(row[j]))
+			}
+			must(0, sketcher.AddFloat32Row(row))
+		}
+		checkGuarantees(t, a, must(sketcher.Sketch(nil)), 1e-8)
 	}
 }
 

@@ -1,0 +1,5 @@
+//go:build amd64 && !linux && !purego
+
+package linalg
+
+func amxKernels() *coarseKernels { return nil }
