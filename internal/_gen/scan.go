@@ -80,7 +80,7 @@ func emitFromBytes(t target) {
 }
 
 func emitMaximum(t target, kind, element string) {
-	t.begin(t.name(kind), "x []"+element+", lanes *[8]uint32")
+	t.begin(t.name(kind), "x []"+element+") (most uint32")
 	x, count := t.pointer("x"), t.Load(t.Param("x").Len(), t.GP64())
 	t.zero(reg.Y0)
 	t.JMP(label("test"))
@@ -96,13 +96,21 @@ func emitMaximum(t target, kind, element string) {
 	t.Label("test")
 	t.SUBQ(imm(scanStep), count)
 	t.JGE(label("step"))
-	t.VMOVDQU(reg.Y0, operand.Mem{Base: t.Load(t.Param("lanes"), t.GP64())})
+	t.VEXTRACTI128(imm(1), reg.Y0, reg.X1)
+	t.VPMAXUD(reg.X1, reg.X0, reg.X0)
+	for _, order := range []int{0b01_00_11_10, 0b10_11_00_01} {
+		t.VPSHUFD(imm(order), reg.X0, reg.X1)
+		t.VPMAXUD(reg.X1, reg.X0, reg.X0)
+	}
+	most := t.GP32()
+	t.VMOVD(reg.X0, most)
+	t.Store(most, t.ReturnIndex(0))
 	t.end()
 }
 
 func emitAccumulate(t target) {
 	const vectors = scanStep / 4
-	t.begin(t.name("accumulate"), "sums []float64, x []float32, squares *[16]float64")
+	t.begin(t.name("accumulate"), "sums []float64, x []float32) (squares float64")
 	sums, x, count := t.pointer("sums"), t.pointer("x"), t.Load(t.Param("x").Len(), t.GP64())
 	for v := range vectors {
 		t.zero(t.vector(v))
@@ -121,9 +129,13 @@ func emitAccumulate(t target) {
 	t.Label("test")
 	t.SUBQ(imm(scanStep), count)
 	t.JGE(label("step"))
-	squares := t.Load(t.Param("squares"), t.GP64())
-	for v := range vectors {
-		t.VMOVUPD(t.vector(v), t.at(squares, v))
+	for v := 1; v < vectors; v++ {
+		t.VADDPD(t.vector(v), reg.Y0, reg.Y0)
 	}
-	t.end()
+	t.VEXTRACTF128(imm(1), reg.Y0, reg.X1)
+	t.VADDPD(reg.X1, reg.X0, reg.X0)
+	t.VHADDPD(reg.X0, reg.X0, reg.X0)
+	t.VZEROUPPER()
+	t.Store(reg.X0, t.ReturnIndex(0))
+	t.RET()
 }

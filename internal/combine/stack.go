@@ -106,7 +106,7 @@ func (s stack) inSingle(height int, wanted want, rounding float64) (top reduced,
 	case wanted.size == 0:
 		weighted, err = factor.Decompose(scaleRows(all, weights), false, wanted.guide)
 	default:
-		plain, weighted, err = factor.DecomposeTwice(all, weights)
+		plain, weighted, err = factor.DecomposeTwice(all, weights, max(wanted.size, wanted.guide))
 	}
 	if err == nil && plain != nil {
 		plain.Discard(rounding)

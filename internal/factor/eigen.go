@@ -25,40 +25,43 @@ func Epsilon[T linalg.Float]() float64 {
 // Eigen returns the eigenvalues of the symmetric matrix a in falling order,
 // and the eigenvectors as the columns of a matrix. It reads a's upper triangle.
 func Eigen(a linalg.Matrix[float64]) ([]float64, linalg.Matrix[float64], error) {
+	return topEigen(a, a.Rows)
+}
+
+// topEigen is Eigen with the vectors of only the first keep values.
+func topEigen(a linalg.Matrix[float64], keep int) ([]float64, linalg.Matrix[float64], error) {
 	n := a.Rows
-	vectors := linalg.New[float64](n, n)
+	full := linalg.New[float64](n, n)
 	if n == 0 {
-		return nil, vectors, nil
+		return nil, full, nil
 	}
 	var largest float64
 	for i := range n {
-		largest = max(largest, floats.Norm(a.Row(i)[i:], math.Inf(1)))
-	}
-	if !(largest <= math.MaxFloat64) {
-		return nil, vectors, errNoConvergence
-	}
-	_, exponent := math.Frexp(max(largest, 0x1p-1000))
-	for i := range n {
-		for j := i; j < n; j++ {
-			value := a.Row(i)[j]
-			vectors.Data[i*n+j], vectors.Data[j*n+i] = value, value
+		for _, value := range a.Row(i)[i:] {
+			largest = max(largest, math.Abs(value))
 		}
 	}
-	Scale(vectors, math.Ldexp(1, -exponent))
-
-	diagonal, off, rows := tridiagonalise(vectors)
-	if err := diagonalise(diagonal, off, rows); err != nil {
-		return nil, vectors, err
+	if !(largest <= math.MaxFloat64) {
+		return nil, full, errNoConvergence
+	}
+	_, exponent := math.Frexp(max(largest, 0x1p-1000))
+	unit := math.Ldexp(1, -exponent)
+	for i := range n {
+		for j, value := range a.Row(i)[i:] {
+			full.Data[i*n+i+j], full.Data[(i+j)*n+i] = value*unit, value*unit
+		}
+	}
+	diagonal, off, q := tridiagonalise(full)
+	turns, err := diagonalise(diagonal, off)
+	if err != nil {
+		return nil, full, err
 	}
 	order := make([]int, n)
 	floats.Scale(-math.Ldexp(1, exponent), diagonal)
 	floats.ArgsortStable(diagonal, order)
 	floats.Scale(-1, diagonal)
-	for j, from := range order {
-		for i, value := range rows.Row(from)[:n] {
-			vectors.Data[i*n+j] = value
-		}
-	}
+	vectors := turns.columns(n, order[:min(keep, n)])
+	q.apply(vectors)
 	return diagonal, vectors, nil
 }
 

@@ -31,20 +31,27 @@ type SVD[T linalg.Float] struct {
 
 // Decompose factorises M, which is aᵀ if trans is set and otherwise a. In
 // float64 the first keep singular values are as accurate as LAPACK's; in
-// float32 their squares are accurate relative to σ₁² only.
+// float32 their squares are accurate relative to σ₁² only. Only those have vectors.
 func Decompose[T linalg.Float](a linalg.Matrix[T], trans bool, keep int) (*SVD[T], error) {
 	s := &SVD[T]{a: a, trans: trans, wide: a.Rows <= a.Cols}
 	if trans {
 		s.wide = a.Cols <= a.Rows
 	}
 	overColumns := s.wide == trans
-	squares, vectors, err := Eigen(gram(overColumns, a))
+	g := gram(overColumns, a)
+	squares, vectors, err := topEigen(g, keep)
 	if err != nil || len(squares) == 0 || squares[0] <= 0 {
 		return s, err
 	}
 	double, careful := any(a).(linalg.Matrix[float64])
 	if careful && squares[min(keep, len(squares))-1] < gramRange*squares[0] {
-		if squares, vectors, err = sharpen(double, overColumns, vectors); err != nil {
+		if vectors.Cols < g.Rows {
+			_, vectors, err = Eigen(g)
+		}
+		if err == nil {
+			squares, vectors, err = sharpen(double, overColumns, vectors)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -54,8 +61,8 @@ func Decompose[T linalg.Float](a linalg.Matrix[T], trans bool, keep int) (*SVD[T
 }
 
 // DecomposeTwice factorises a, which is no higher than wide, and a with each row times its
-// weight, from one Gram matrix. Squares are accurate relative to σ₁² only.
-func DecomposeTwice[T linalg.Float](a linalg.Matrix[T], weights []float64) (plain, weighted *SVD[T], _ error) {
+// weight, from one Gram matrix. It is as accurate as Decompose in float32.
+func DecomposeTwice[T linalg.Float](a linalg.Matrix[T], weights []float64, keep int) (plain, weighted *SVD[T], _ error) {
 	grams := [2]linalg.Matrix[float64]{gram(false, a), linalg.New[float64](a.Rows, a.Rows)}
 	for i, weight := range weights {
 		floats.MulTo(grams[1].Row(i), grams[0].Row(i), weights)
@@ -65,7 +72,7 @@ func DecomposeTwice[T linalg.Float](a linalg.Matrix[T], weights []float64) (plai
 	var errs [2]error
 	linalg.Parallel(len(svds), func(i int) {
 		svds[i] = SVD[T]{a: a, wide: true}
-		svds[i].Squares, svds[i].vectors, errs[i] = Eigen(grams[i])
+		svds[i].Squares, svds[i].vectors, errs[i] = topEigen(grams[i], keep)
 		svds[i].Discard(0)
 	})
 	for i, weight := range weights {

@@ -2,22 +2,33 @@ package factor
 
 import (
 	"math"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/linalg"
 )
 
-// maxSweeps is the most QR sweeps for each eigenvalue; two are typical.
-const maxSweeps = 40
+const (
+	// maxSweeps is the most QR sweeps for each eigenvalue; two are typical.
+	maxSweeps = 40
+	// dust is far below rounding, and far above underflow.
+	dust = 0x1p-200
+)
 
-// diagonalise runs the implicit QR iteration on a symmetric tridiagonal matrix
-// with entries of at most about 1, and applies its rotations to the rows of
-// vectors. The eigenvalues are left in diagonal, in no order.
+// rotations is an orthogonal matrix, the product of sweeps of plane rotations.
+type rotations struct {
+	turns  []float64 // a cosine and a sine for each
+	blocks [][2]int  // the first and last row of each sweep
+}
+
+// diagonalise runs the implicit QR iteration on a symmetric tridiagonal matrix with entries
+// of at most about 1. The eigenvalues are left in diagonal, in no order, and the columns
+// of the result are their vectors.
 //
-// gonum's routine for this rotates the columns of a row-major matrix, one number
-// at a time, and takes most of its eigensolver's time.
-func diagonalise(diagonal, off []float64, vectors linalg.Matrix[float64]) error {
+// gonum's routine for this rotates all the vectors, one number at a time, and takes most
+// of its eigensolver's time.
+func diagonalise(diagonal, off []float64) (rotations, error) {
 	negligible := Epsilon[float64]() / 4
-	turns := make([]float64, 0, 2*len(diagonal))
+	r := rotations{turns: make([]float64, 0, 5*len(diagonal)*len(diagonal)/2)}
 	for last, sweeps := len(diagonal)-1, 0; last > 0; {
 		first := last
 		for first > 0 && math.Abs(off[first-1]) > negligible*(1+math.Abs(diagonal[first-1])+math.Abs(diagonal[first])) {
@@ -28,15 +39,46 @@ func diagonalise(diagonal, off []float64, vectors linalg.Matrix[float64]) error 
 			continue
 		}
 		if sweeps++; sweeps > maxSweeps {
-			return errNoConvergence
+			return r, errNoConvergence
 		}
 		if first > 0 {
 			off[first-1] = 0
 		}
-		turns = sweep(diagonal[first:last+1], off[first:last], turns[:0])
-		linalg.Rotate(vectors.View(first, last+1, 0, vectors.Cols), turns)
+		r.turns, r.blocks = sweep(diagonal[first:last+1], off[first:last], r.turns), append(r.blocks, [2]int{first, last})
 	}
-	return nil
+	return r, nil
+}
+
+// columns returns the given columns of the matrix, of n rows. Undoing the rotations on
+// these alone is the less work, the fewer they are.
+func (r rotations) columns(n int, wanted []int) linalg.Matrix[float64] {
+	// Upside down, an undone sweep runs the way that linalg.Rotate does.
+	width := (len(wanted) + linalg.RotateWidth - 1) / linalg.RotateWidth * linalg.RotateWidth
+	flipped := linalg.New[float64](n, width+8) // so that its rows spread over the cache's sets
+	// From 0, numbers would pass through the subnormal ones, which are slow.
+	for i := range flipped.Data {
+		flipped.Data[i] = dust
+	}
+	for j, i := range wanted {
+		flipped.Row(n - 1 - i)[j] = 1
+	}
+	turns, rest := make([]float64, 0, 2*n), r.turns
+	for _, block := range slices.Backward(r.blocks) {
+		for turns = turns[:0]; len(turns) < 2*(block[1]-block[0]); rest = rest[:len(rest)-2] {
+			turns = append(turns, rest[len(rest)-2], rest[len(rest)-1])
+		}
+		linalg.Rotate(flipped.View(n-1-block[1], n-block[0], 0, width), turns)
+	}
+	upright := linalg.New[float64](n, len(wanted))
+	for i := range n {
+		row := upright.Row(i)
+		for j, value := range flipped.Row(n - 1 - i)[:len(row)] {
+			if math.Abs(value) > dust*0x1p30 {
+				row[j] = value
+			}
+		}
+	}
+	return upright
 }
 
 // sweep chases a bulge down an unreduced block, and appends the rotations to turns.

@@ -1,6 +1,7 @@
 package job
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/bkifd/bkifd/internal/batch"
@@ -28,18 +29,30 @@ func (x *execution) basis(ctx context.Context) (facts, error) {
 		return facts{}, err
 	}
 	defer recycle(s)
-	if len(x.Inputs) > 1 {
-		bare := *s
-		bare.Guide = nil
-		if _, err := x.saveSketch(&bare); err != nil {
-			return facts{}, err
+	var estimate *spectral.Estimate
+	var columns []string
+	var saveErr error
+	linalg.Both(func() { estimate, columns, err = x.firstEstimate(s) }, func() {
+		if bare := *s; len(x.Inputs) > 1 {
+			bare.Guide = nil
+			_, saveErr = x.saveSketch(&bare)
 		}
+	})
+	if err := cmp.Or(err, saveErr); err != nil {
+		return facts{}, err
 	}
+	learned, err := x.saveEstimate(estimate, columns)
+	learned.Energy = s.Energy
+	return learned, err
+}
+
+// firstEstimate returns the estimate from a sketch, and the labels of its columns.
+func (x *execution) firstEstimate(s *sketch.Sketch) (_ *spectral.Estimate, _ []string, err error) {
 	// Sparse sketches list columns as they came upon them, and numbered ones may lack some.
 	columns := s.Columns
 	if x.Layout.Sparse() && x.Layout.Numbered() {
 		if columns, err = x.Layout.Order(s.Columns); err != nil {
-			return facts{}, err
+			return nil, nil, err
 		}
 	}
 	width := max(len(columns), s.Width())
@@ -48,11 +61,11 @@ func (x *execution) basis(ctx context.Context) (facts, error) {
 		count = int64(min(combine.GuideHeight(s.Size), width))
 	}
 	if err := x.reserve(estimateMemory(count, int64(width))); err != nil {
-		return facts{}, err
+		return nil, nil, err
 	}
 	if len(columns) > s.Width() {
 		if s, err = s.Align(columns); err != nil {
-			return facts{}, err
+			return nil, nil, err
 		}
 	} else {
 		columns = s.Columns
@@ -62,12 +75,7 @@ func (x *execution) basis(ctx context.Context) (facts, error) {
 		estimator = spectral.StartingPoint
 	}
 	estimate, err := estimator(s, x.Rank.of(s))
-	if err != nil {
-		return facts{}, err
-	}
-	learned, err := x.saveEstimate(estimate, columns)
-	learned.Energy = s.Energy
-	return learned, err
+	return estimate, columns, err
 }
 
 // saveEstimate recycles the estimate's vectors.

@@ -271,13 +271,13 @@ func placeAVX2F64(row int, columns []int32, values []float64, next []int32, inde
 func placeCodedAVX2F64(row int, columns []int32, values []float64, next []int32, index []int32, value []float64, lookahead int)
 
 //go:noescape
-func peakAVX2F32(x []float32, lanes *[8]uint32)
+func peakAVX2F32(x []float32) (most uint32)
 
 //go:noescape
-func largestAVX2F32(x []int32, lanes *[8]uint32)
+func largestAVX2F32(x []int32) (most uint32)
 
 //go:noescape
-func accumulateAVX2F32(sums []float64, x []float32, squares *[16]float64)
+func accumulateAVX2F32(sums []float64, x []float32) (squares float64)
 
 //go:noescape
 func fromBytesAVX2F32(dst []float32, src []byte)

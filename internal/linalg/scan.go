@@ -1,57 +1,28 @@
 package linalg
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
 // scanStep divides the length of what a scanning kernel takes.
 const scanStep = 16
 
-// peakFunc sets each lane to the largest of some of x's bit patterns, shifted left by one.
-type peakFunc func(x []float32, lanes *[8]uint32)
-
-// accumulateFunc adds x to sums, and sets squares to parts of the sum of x's squares.
-type accumulateFunc func(sums []float64, x []float32, squares *[16]float64)
-
 // Peak returns the largest magnitude in x, or NaN if x holds one.
 func Peak(x []float32) float32 {
 	whole := len(x) / scanStep * scanStep
-	var lanes, rest [8]uint32
-	active.single.peak(x[:whole], &lanes)
-	peakGo(x[whole:], &rest)
 	// Magnitudes order as their bits do, with NaN above everything.
-	return math.Float32frombits(max(slices.Max(lanes[:]), rest[0]) >> 1)
+	return math.Float32frombits(max(active.single.peak(x[:whole]), peakGo(x[whole:])) >> 1)
 }
 
 // largest takes negative numbers as unsigned.
 func largest(words []int32) uint32 {
 	whole := len(words) / scanStep * scanStep
-	var lanes, rest [8]uint32
-	active.single.largest(words[:whole], &lanes)
-	largestGo(words[whole:], &rest)
-	return max(slices.Max(lanes[:]), rest[0])
-}
-
-func largestGo(words []int32, lanes *[8]uint32) {
-	var most uint32
-	for _, word := range words {
-		most = max(most, uint32(word))
-	}
-	lanes[0] = most
+	return max(active.single.largest(words[:whole]), largestGo(words[whole:]))
 }
 
 // Accumulate adds x to sums, which is as long, and returns the sum of x's squares.
-func Accumulate(sums []float64, x []float32) (total float64) {
+func Accumulate(sums []float64, x []float32) float64 {
 	sums = sums[:len(x)]
 	whole := len(x) / scanStep * scanStep
-	var squares, rest [16]float64
-	active.single.accumulate(sums[:whole], x[:whole], &squares)
-	accumulateGo(sums[whole:], x[whole:], &rest)
-	for _, part := range squares {
-		total += part
-	}
-	return total + rest[0]
+	return active.single.accumulate(sums[:whole], x[:whole]) + accumulateGo(sums[whole:], x[whole:])
 }
 
 // FromBytes sets the start of dst to the numbers in src.
@@ -103,19 +74,25 @@ func fromBytesGo(dst []float32, src []byte) {
 	}
 }
 
-func peakGo(x []float32, lanes *[8]uint32) {
-	var peak uint32
+// peakGo returns the largest of x's bit patterns, shifted left by one.
+func peakGo(x []float32) (most uint32) {
 	for _, value := range x {
-		peak = max(peak, math.Float32bits(value)<<1)
+		most = max(most, math.Float32bits(value)<<1)
 	}
-	lanes[0] = peak
+	return most
 }
 
-func accumulateGo(sums []float64, x []float32, squares *[16]float64) {
-	var total float64
+func largestGo(words []int32) (most uint32) {
+	for _, word := range words {
+		most = max(most, uint32(word))
+	}
+	return most
+}
+
+func accumulateGo(sums []float64, x []float32) (squares float64) {
 	for j, value := range x {
 		sums[j] += float64(value)
-		total += float64(value) * float64(value)
+		squares += float64(value) * float64(value)
 	}
-	squares[0] = total
+	return squares
 }

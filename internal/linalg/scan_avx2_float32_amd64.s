@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func peakAVX2F32(x []float32, lanes *[8]uint32)
+// func peakAVX2F32(x []float32) (most uint32)
 // Requires: AVX, AVX2
-TEXT ·peakAVX2F32(SB), NOSPLIT, $0-32
+TEXT ·peakAVX2F32(SB), NOSPLIT, $0-28
 	MOVQ   x_base+0(FP), AX
 	MOVQ   x_len+8(FP), CX
 	VXORPS Y0, Y0, Y0
@@ -22,16 +22,22 @@ step:
 	ADDQ    $0x40, AX
 
 test:
-	SUBQ    $0x10, CX
-	JGE     step
-	MOVQ    lanes+24(FP), AX
-	VMOVDQU Y0, (AX)
+	SUBQ         $0x10, CX
+	JGE          step
+	VEXTRACTI128 $0x01, Y0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0x4e, X0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0xb1, X0, X1
+	VPMAXUD      X1, X0, X0
+	VMOVD        X0, AX
+	MOVL         AX, most+24(FP)
 	VZEROUPPER
 	RET
 
-// func largestAVX2F32(x []int32, lanes *[8]uint32)
+// func largestAVX2F32(x []int32) (most uint32)
 // Requires: AVX, AVX2
-TEXT ·largestAVX2F32(SB), NOSPLIT, $0-32
+TEXT ·largestAVX2F32(SB), NOSPLIT, $0-28
 	MOVQ   x_base+0(FP), AX
 	MOVQ   x_len+8(FP), CX
 	VXORPS Y0, Y0, Y0
@@ -45,15 +51,21 @@ step:
 	ADDQ    $0x40, AX
 
 test:
-	SUBQ    $0x10, CX
-	JGE     step
-	MOVQ    lanes+24(FP), AX
-	VMOVDQU Y0, (AX)
+	SUBQ         $0x10, CX
+	JGE          step
+	VEXTRACTI128 $0x01, Y0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0x4e, X0, X1
+	VPMAXUD      X1, X0, X0
+	VPSHUFD      $0xb1, X0, X1
+	VPMAXUD      X1, X0, X0
+	VMOVD        X0, AX
+	MOVL         AX, most+24(FP)
 	VZEROUPPER
 	RET
 
-// func accumulateAVX2F32(sums []float64, x []float32, squares *[16]float64)
-// Requires: AVX, FMA3
+// func accumulateAVX2F32(sums []float64, x []float32) (squares float64)
+// Requires: AVX, FMA3, SSE2
 TEXT ·accumulateAVX2F32(SB), NOSPLIT, $0-56
 	MOVQ   sums_base+0(FP), AX
 	MOVQ   x_base+24(FP), CX
@@ -85,14 +97,16 @@ step:
 	LEAQ        128(AX), AX
 
 test:
-	SUBQ    $0x10, DX
-	JGE     step
-	MOVQ    squares+48(FP), AX
-	VMOVUPD Y0, (AX)
-	VMOVUPD Y1, 32(AX)
-	VMOVUPD Y2, 64(AX)
-	VMOVUPD Y3, 96(AX)
+	SUBQ         $0x10, DX
+	JGE          step
+	VADDPD       Y1, Y0, Y0
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X0
+	VHADDPD      X0, X0, X0
 	VZEROUPPER
+	MOVSD        X0, squares+48(FP)
 	RET
 
 // func fromBytesAVX2F32(dst []float32, src []byte)

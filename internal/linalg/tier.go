@@ -27,9 +27,11 @@ type kernels[T Float] struct {
 	place      placeFunc[T]
 	placeCoded placeFunc[T] // which takes no values
 	rotate     rotateFunc   // used in float64 only
-	peak       peakFunc     // this and those below in float32 only
-	largest    func(words []int32, lanes *[8]uint32)
-	accumulate accumulateFunc
+
+	// These are used in float32 only, and take whole scanSteps.
+	peak       func(x []float32) uint32
+	largest    func(words []int32) uint32
+	accumulate func(sums []float64, x []float32) (squares float64)
 	fromBytes  func(dst []float32, src []byte)
 	widen      func(dst []float64, src []float32)
 	narrow     func(dst []float32, src []float64) (exact bool)

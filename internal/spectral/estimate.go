@@ -157,7 +157,7 @@ func (e *Estimate) Refine(p *Product) (*Estimate, error) {
 	if p.Single {
 		solve, epsilon = factor.NystromSVD[float64], factor.Epsilon[float32]()
 	}
-	svd, err := solve(core, p.Sum, epsilon)
+	svd, err := solve(core, p.Sum, epsilon, core.Rows)
 	if err != nil {
 		return nil, err
 	}

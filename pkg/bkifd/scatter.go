@@ -104,7 +104,7 @@ func (c *compressor) nystrom(g scatter, d int) (*factor.SVD[float32], error) {
 		prior, overlap := basis.View(0, d, 0, known), core.View(0, known, at, at+width)
 		linalg.Gemm(true, false, 1, prior, block(image, at), 0, overlap)
 		if known == depth {
-			return factor.NystromSVD(factor.As[float64](core), image, factor.Epsilon[float32]())
+			return factor.NystromSVD(factor.As[float64](core), image, factor.Epsilon[float32](), width)
 		}
 		rest := block(image, known) // not in use yet
 		linalg.Copy(rest, block(image, at))
