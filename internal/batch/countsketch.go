@@ -37,6 +37,15 @@ func (x CountSketch) Fill(dst linalg.Matrix[float32]) {
 	}
 }
 
+// Sparse returns the matrix, which has cols columns, for products.
+func Sparse[T linalg.Float](x CountSketch, cols int) *linalg.Sparse[T] {
+	a := linalg.CSR[T]{Rows: len(x), Cols: cols, RowStart: make([]int32, len(x)+1), Index: make([]int32, len(x)), Value: make([]T, len(x))}
+	for j, c := range x {
+		a.RowStart[j+1], a.Index[j], a.Value[j] = int32(j+1), c.bucket, T(c.weight)
+	}
+	return linalg.NewSparse(a)
+}
+
 // MulCountSketch sets dst to A·x. It costs one addition for each entry of A.
 func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], x CountSketch) {
 	b := o.batch
@@ -68,11 +77,7 @@ func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], x CountSketch) {
 // time. The vector kernels do that several times faster than a loop over cells.
 func countSketchDense[T linalg.Float](dst, a linalg.Matrix[T], cells CountSketch) {
 	const band = 32
-	x := linalg.CSR[T]{Rows: a.Cols, Cols: dst.Cols, RowStart: make([]int32, a.Cols+1)}
-	for j, c := range cells {
-		x.RowStart[j+1], x.Index, x.Value = int32(j+1), append(x.Index, c.bucket), append(x.Value, T(c.weight))
-	}
-	sparse, turned, sums := linalg.NewSparse(x), linalg.New[T](a.Cols, band), linalg.New[T](dst.Cols, band)
+	sparse, turned, sums := Sparse[T](cells, dst.Cols), linalg.New[T](a.Cols, band), linalg.New[T](dst.Cols, band)
 	for top := 0; top < a.Rows; top += band {
 		rows := min(band, a.Rows-top)
 		linalg.Transpose(turned.View(0, a.Cols, 0, rows), a.View(top, top+rows, 0, a.Cols))

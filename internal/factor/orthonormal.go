@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/linalg"
 )
@@ -100,17 +99,32 @@ func distanceFromIdentity(g linalg.Matrix[float64]) float64 {
 }
 
 // inverseCholesky returns R⁻¹, where RᵀR = g, and about g's condition number,
-// which is infinite if g is not positive definite.
+// which is infinite if g is not positive definite. It reads g's upper triangle.
 func inverseCholesky(g linalg.Matrix[float64]) (linalg.Matrix[float64], float64) {
-	var cholesky mat.Cholesky
-	var inverse mat.TriDense
-	if g.Rows == 0 || !cholesky.Factorize(mat.NewSymDense(g.Rows, g.Data[:g.Rows*g.Rows])) ||
-		inverse.InverseTri(cholesky.RawU()) != nil {
-		return linalg.Matrix[float64]{}, math.Inf(1)
+	// gonum's routines for this do not use the vector kernels, and take five times as long.
+	n := g.Rows
+	root, inverse, column := linalg.New[float64](n, n), linalg.New[float64](n, n), make([]float64, n)
+	for i := range n {
+		for k := range i {
+			column[k] = -root.Row(k)[i]
+		}
+		row := root.Row(i)[i:]
+		linalg.CombineRows(row, column[:i], root.View(0, i, i, n))
+		if floats.Add(row, g.Row(i)[i:]); !(row[0] > 0) {
+			return linalg.Matrix[float64]{}, math.Inf(1)
+		}
+		floats.Scale(1/math.Sqrt(row[0]), row)
 	}
-	result := FromDense(mat.DenseCopyOf(&inverse), g.Rows)
-	// gonum's estimate is for the 1-norm, and can be hundreds of times too large.
-	return result, squaredNorm(FromDense(mat.DenseCopyOf(cholesky.RawU()), g.Rows)) * squaredNorm(result)
+	for i := n - 1; i >= 0; i-- {
+		row := inverse.Row(i)[i:]
+		linalg.CombineRows(row[1:], root.Row(i)[i+1:], inverse.View(i+1, n, i+1, n))
+		row[0] = -1
+		floats.Scale(-1/root.Row(i)[i], row)
+	}
+	if condition := squaredNorm(root) * squaredNorm(inverse); condition > 0 {
+		return inverse, condition
+	}
+	return linalg.Matrix[float64]{}, math.Inf(1) // g is empty, or the inverse overflowed
 }
 
 // squaredNorm estimates ‖a‖₂² from below, by a few power iterations from a's

@@ -102,6 +102,15 @@ func (s *Sparse[T]) Mul(dst, x Matrix[T]) {
 	}
 }
 
+// MulAdd adds A·x to dst.
+func (s *Sparse[T]) MulAdd(dst, x Matrix[T]) {
+	x.mustBe(s.a.Cols, x.Cols)
+	dst.mustBe(s.a.Rows, x.Cols)
+	if !dst.empty() && !x.empty() {
+		s.a.mul(dst, x, true)
+	}
+}
+
 // MulTrans sets dst = Aᵀ·y.
 func (s *Sparse[T]) MulTrans(dst, y Matrix[T]) {
 	y.mustBe(s.a.Rows, y.Cols)

@@ -71,6 +71,12 @@ func testSparse[T Float](t *testing.T) {
 		gonumGemm(false, false, 1, dense, widen(x), 0, want)
 		checkTiers(t, rng, fmt.Sprint("Mul", s), want, s.longest, func(dst Matrix[T]) { sparse.Mul(dst, x) })
 
+		want.scale(2)
+		checkTiers(t, rng, fmt.Sprint("MulAdd", s), want, 2*s.longest, func(dst Matrix[T]) {
+			sparse.Mul(dst, x)
+			sparse.MulAdd(dst, x)
+		})
+
 		y, want := randomGuarded[T](rng, s.rows, s.width, false), New[float64](s.cols, s.width)
 		gonumGemm(true, false, 1, dense, widen(y), 0, want)
 		depth := s.rows + len(a.Index)/max(1, s.cols)

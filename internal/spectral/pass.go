@@ -109,17 +109,36 @@ func (p *Pass) AddBatch(b *batch.Batch, place []int32) error {
 	}
 	if single {
 		p.product.Single = true
-		addPlaced(p.single.scatter(e, b, place), b.Unit*b.Unit, place, p.sum())
+		addScatter(p, p.single.scatter(e, b, place), b, place)
 	} else {
-		addPlaced(p.double.scatter(e, b, place), b.Unit*b.Unit, place, p.sum())
-	}
-	if e.Centered {
-		// The batch was centred on its own mean, which lies this far from the matrix's.
-		gap, along := MeanGap(placed(b, place, e.Vectors.Cols), e.Mean, e.MeanLow, e.Vectors)
-		linalg.Gemm(true, false, float64(b.Rows), frame.Vector(gap), frame.Vector(along), 1, p.product.Sum)
+		addScatter(p, p.double.scatter(e, b, place), b, place)
 	}
 	p.product.Rows += int64(b.Rows)
 	return nil
+}
+
+// addScatter adds a batch's share to the product, given its scatter about its own mean.
+func addScatter[T linalg.Float](p *Pass, own linalg.Matrix[T], b *batch.Batch, place []int32) {
+	e, sum := p.estimate, p.sum()
+	from := make([]int32, sum.Rows) // 1 + the batch's column for each of the estimate's, or 0
+	for j := range int32(b.Cols) {
+		if place == nil {
+			from[j] = j + 1
+		} else {
+			from[place[j]] = j + 1
+		}
+	}
+	gap, along := make([]float64, sum.Rows), make([]float64, sum.Cols)
+	if e.Centered {
+		gap, along = MeanGap(placed(b, place, sum.Rows), e.Mean, e.MeanLow, e.Vectors)
+	}
+	wide := make([]float64, sum.Cols)
+	for j, at := range from {
+		if floats.AddScaled(sum.Row(j), float64(b.Rows)*gap[j], along); at > 0 {
+			linalg.Convert(wide, own.Row(int(at-1)))
+			floats.AddScaled(sum.Row(j), b.Unit*b.Unit, wide)
+		}
+	}
 }
 
 // placed returns a batch that has b's means, in the estimate's columns.
@@ -172,19 +191,6 @@ func (w *workspace[T]) scatter(e *Estimate, b *batch.Batch, place []int32) linal
 	a.Mul(scores, vectors)
 	a.MulBack(image, scores)
 	return image
-}
-
-// addPlaced adds each row of part, times weight, to its place in sum.
-func addPlaced[T linalg.Float](part linalg.Matrix[T], weight float64, place []int32, sum linalg.Matrix[float64]) {
-	wide := make([]float64, sum.Cols)
-	for j := range part.Rows {
-		at := j
-		if place != nil {
-			at = int(place[j])
-		}
-		linalg.Convert(wide, part.Row(j))
-		floats.AddScaled(sum.Row(at), weight, wide)
-	}
 }
 
 // MeanGap returns a prepared batch's mean less the given one, and that

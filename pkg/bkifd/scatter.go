@@ -13,8 +13,6 @@ const (
 	// tidyRange is the σ_ℓ²/σ₁² below which the Nyström rows are not orthogonal enough as they
 	// come. Nor are they from one random block, whose columns are not graded.
 	tidyRange = 3e-3
-	// lineWidth is the float32s in a cache line. Blocks start on one.
-	lineWidth = 16
 )
 
 func suitsGram(b *batch.Batch) bool { return !b.Sparse() && b.Cols <= gramWidth && b.Rows >= 2*b.Cols }
@@ -51,8 +49,6 @@ func (s scatter) mul(dst, x linalg.Matrix[float32], cells batch.CountSketch) {
 	s.a.MulBack(dst, scores)
 }
 
-func padded(cols int) int { return (cols + lineWidth - 1) / lineWidth * lineWidth }
-
 // viaScatter is r-BKI by way of G. The Krylov space is A·V for a basis V of [X, GX, …],
 // and projecting A onto it gives the Nyström approximation of G from V. That holds for
 // any V, which therefore need only be far from singular, and nothing is kept for each
@@ -72,44 +68,30 @@ func (c *compressor) viaScatter(b *batch.Batch, a *batch.Operator[float32]) (com
 	return finish(c, b, svd, func(dst, x linalg.Matrix[float32]) { g.mul(dst, x, nil) }), true, nil
 }
 
-// nystrom runs the iteration in d dimensions. Columns of zeros fill the gaps between blocks.
+// nystrom runs the iteration in d dimensions.
 func (c *compressor) nystrom(g scatter, d int) (*factor.SVD[float32], error) {
-	width, step := c.options.blockSize(), padded(c.options.blockSize())
-	depth := (c.options.Iterations + 1) * step
-	basis, image := linalg.ScratchMatrix[float32](d, depth), linalg.ScratchMatrix[float32](d, depth)
-	defer linalg.Recycle(basis.Data)
-	block := func(of linalg.Matrix[float32], at int) linalg.Matrix[float32] { return of.View(0, d, at, at+width) }
-	for at := 0; at < depth; at += step {
-		basis.View(0, d, at+width, at+step).Clear()
-		image.View(0, d, at+width, at+step).Clear()
-	}
-
+	s := newSpace(d, c.options.blockSize(), c.options.Iterations+1)
+	defer linalg.Recycle(s.basis.Data)
 	var cells batch.CountSketch
 	if c.options.Projection == CountSketch {
-		cells = batch.NewCountSketch(d, width, c.random)
-		cells.Fill(block(basis, 0))
+		cells = batch.NewCountSketch(d, s.width, c.random)
+		cells.Fill(s.block(s.basis, 0))
+		s.first = batch.Sparse[float32](cells, s.width)
 	} else {
-		factor.FillGaussian(block(image, 0), c.random)
-		if err := factor.ExtendRoughly(basis, 0, block(image, 0)); err != nil {
+		factor.FillGaussian(s.block(s.image, 0), c.random)
+		if err := factor.ExtendRoughly(s.basis, 0, s.block(s.image, 0)); err != nil {
 			return nil, err
 		}
 	}
-	core := linalg.New[float32](depth, depth) // VᵀGV, on and above its diagonal
-	for at := 0; ; at, cells = at+step, nil {
+	for n := 0; ; n, cells = n+1, nil {
 		if g.coarse && cells == nil {
-			linalg.Coarsen(block(basis, at))
+			linalg.Coarsen(s.block(s.basis, n))
 		}
-		g.mul(block(image, at), block(basis, at), cells)
-		known := at + step
-		prior, overlap := basis.View(0, d, 0, known), core.View(0, known, at, at+width)
-		linalg.Gemm(true, false, 1, prior, block(image, at), 0, overlap)
-		if known == depth {
-			return factor.NystromSVD(factor.As[float64](core), image, factor.Epsilon[float32](), width)
+		g.mul(s.block(s.image, n), s.block(s.basis, n), cells)
+		if s.measure(n); n == c.options.Iterations {
+			return factor.NystromSVD(factor.As[float64](s.core), s.image, factor.Epsilon[float32](), s.width)
 		}
-		rest := block(image, known) // not in use yet
-		linalg.Copy(rest, block(image, at))
-		linalg.Gemm(false, false, -1, prior, overlap, 1, rest)
-		if err := factor.ExtendRoughly(basis, known, rest); err != nil {
+		if err := s.extend(n); err != nil {
 			return nil, err
 		}
 	}
