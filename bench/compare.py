@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from process import ROOT, Run, bkifd, describe_time, in_turns, median_seconds, peak_mib, warm
+from process import ROOT, Run, bkifd, describe_time, in_turns, median_seconds, peak_mib, warm, without_amx
 from report import number, save, table
 from score import Reference, Score
 
@@ -42,6 +42,8 @@ Results = dict[str, Result]  # by tool
 def compare(source: Path, turns: int) -> Results:
     with tempfile.TemporaryDirectory() as scratch:
         commands = {"bkifd": bkifd(source, Path(scratch, "bkifd.npz"))}
+        if without_amx() and source.suffix == ".npy":  # sparse input does not use it
+            commands["bkifd without AMX"] = [*without_amx(), *bkifd(source, Path(scratch, "bkifd without AMX.npz"))]
         for peer in TARGETS[source.stem].peers:
             commands[peer] = [sys.executable, ROOT / "bench/peer.py", peer, source, Path(scratch, f"{peer}.npz")]
         warm(source)

@@ -12,6 +12,7 @@ from statistics import median
 
 ROOT = Path(__file__).resolve().parent.parent
 STAGE_LINE = re.compile(r"\S+ (.+?): \d+%, \d+ of ")
+WARM_BYTES = 3 << 30
 
 Command = Sequence[str | Path]
 
@@ -26,6 +27,11 @@ class Run:
 
 def bkifd(source: Path, model: Path, *flags: str) -> Command:
     return [ROOT / "bin/coordinator", "run", source, "--out", model, *flags]
+
+
+def without_amx() -> list[str]:
+    """Return what to put before a command to keep it to the vector units, or nothing if there are no others."""
+    return ["env", "BKIFD_KERNELS=avx512"] if "amx_bf16" in Path("/proc/cpuinfo").read_text().split() else []
 
 
 def generated_ratings(folder: Path, users: int, films: int) -> Path:
@@ -64,6 +70,7 @@ def in_turns(commands: dict[str, Command], turns: int) -> dict[str, list[Run]]:
     runs: dict[str, list[Run]] = {name: [] for name in commands}
     for turn in range(1, turns + 1):
         for name, command in commands.items():
+            warm_memory()
             runs[name].append(measure(command))
             print(f"turn {turn}, {name}: {runs[name][-1].seconds:.2f} s", file=sys.stderr)
     return runs
@@ -74,6 +81,14 @@ def warm(path: Path) -> None:
     with path.open("rb") as file:
         while file.read(1 << 24):
             pass
+
+
+def warm_memory() -> None:
+    """Touch and free more memory than any tool takes.
+
+    A virtual machine may give idle memory back to its host. Whichever tool needs the most would then pay the most to regain it.
+    """
+    bytearray(b"\1") * WARM_BYTES
 
 
 def median_seconds(runs: list[Run]) -> float:

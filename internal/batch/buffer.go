@@ -24,9 +24,9 @@ const (
 	// SparseEntries ends a sparse batch of automatic size. Larger
 	// batches spread the cost of shrinking further, and take more memory.
 	SparseEntries = 7 << 19
-	// CodedEntries does the same for one with few distinct values, and DenseEntries
-	// for a dense one.
+	// CodedEntries does the same for one with few distinct values.
 	CodedEntries = 6 << 20
+	// DenseEntries does the same for a dense one.
 	DenseEntries = 8 << 20
 
 	// maxEntries keeps a batch's offsets within int32, with room for one more row.

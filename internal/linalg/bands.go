@@ -2,8 +2,8 @@ package linalg
 
 const (
 	// bandRows is the least height of a band: that many rows of a hundred or so
-	// float32 columns stay in the L2 cache.
-	bandRows = 2800
+	// float32 columns fill half of the L2 cache.
+	bandRows = 2200
 	// bandDensity is the least mean number of entries in a band's column. It
 	// bounds the cost, in time and memory, of each band's pass over all columns.
 	bandDensity = 4

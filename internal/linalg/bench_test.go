@@ -12,8 +12,8 @@ import (
 
 // The shape of a batch of ratings.
 const (
-	batchRows = 17000
-	batchCols = 26700
+	batchRows = 35000
+	batchCols = 18000
 )
 
 // measure reports the rate and time of the fastest run, which other load on
@@ -55,17 +55,26 @@ func benchGemm[T Float](transA, transB bool, rows, depth, cols int) func(*testin
 
 // Names give the precision, the transpositions, and rows×inner×columns.
 func BenchmarkGemm(b *testing.B) {
-	b.Run("f32_TN_220x17000x110", benchGemm[float32](true, false, 220, batchRows, 110))
-	b.Run("f32_NN_17000x220x110", benchGemm[float32](false, false, batchRows, 220, 110))
-	b.Run("f32_NN_17000x110x110", benchGemm[float32](false, false, batchRows, 110, 110))
-	b.Run("f32_TT_100x330x26700", benchGemm[float32](true, true, 100, 330, batchCols))
-	b.Run("f32_NN_100x26700x16", benchGemm[float32](false, false, 100, batchCols, 16))
-	b.Run("f32_TN_26700x100x16", benchGemm[float32](true, false, batchCols, 100, 16))
-	b.Run("f32_NN_3000x5000x110", benchGemm[float32](false, false, 3000, 5000, 110))
-	b.Run("f32_TN_5000x3000x110", benchGemm[float32](true, false, 5000, 3000, 110))
-	b.Run("f32_TN_4096x3000x110", benchGemm[float32](true, false, 4096, 3000, 110))
-	b.Run("f64_TN_99x200x26700", benchGemm[float64](true, false, 99, 200, batchCols))
-	b.Run("f64_NN_99x26700x99", benchGemm[float64](false, false, 99, batchCols, 99))
+	b.Run("f32_TN_224x18000x110", benchGemm[float32](true, false, 224, batchCols, 110))
+	b.Run("f32_NN_18000x112x110", benchGemm[float32](false, false, batchCols, 112, 110))
+	b.Run("f32_TT_99x336x18000", benchGemm[float32](true, true, 99, 336, batchCols))
+	b.Run("f32_TN_112x399x18000", benchGemm[float32](true, false, 112, 399, batchCols))
+	b.Run("f32_NN_99x18000x16", benchGemm[float32](false, false, 99, batchCols, 16))
+	b.Run("f32_TN_18000x99x16", benchGemm[float32](true, false, batchCols, 99, 16))
+	b.Run("f32_NN_7500x5000x110", benchGemm[float32](false, false, 7500, 5000, 110))
+	b.Run("f32_TN_5000x7500x110", benchGemm[float32](true, false, 5000, 7500, 110))
+	b.Run("f32_NN_7500x5000x16", benchGemm[float32](false, false, 7500, 5000, 16))
+	b.Run("f32_TN_5000x7500x16", benchGemm[float32](true, false, 5000, 7500, 16))
+	b.Run("f64_NN_112x18000x112", benchGemm[float64](false, false, 112, batchCols, 112))
+}
+
+func BenchmarkCoarse(b *testing.B) {
+	const rows, cols, width = 7500, 5000, 110
+	a, x, y := randomOperand[float32](rows, cols, false), randomOperand[float32](cols, width, false), New[float32](rows, width)
+	b.Run("NN", func(b *testing.B) { measureTiers(b, 2*rows*cols*width, func() { MulCoarse(false, a, x, y) }) })
+	b.Run("TN", func(b *testing.B) {
+		measureTiers(b, 2*rows*cols*width, func() { MulCoarse(true, a, y, New[float32](cols, width)) })
+	})
 }
 
 // benchSyrk counts only the flops of one triangle.
@@ -79,10 +88,11 @@ func benchSyrk[T Float](trans bool, size, depth int) func(*testing.B) {
 }
 
 func BenchmarkSyrk(b *testing.B) {
-	b.Run("f32_T_110x17000", benchSyrk[float32](true, 110, batchRows))
-	b.Run("f32_T_330x26700", benchSyrk[float32](true, 330, batchCols))
-	b.Run("f32_T_784x10000", benchSyrk[float32](true, 784, 10000))
-	b.Run("f64_N_200x26700", benchSyrk[float64](false, 200, batchCols))
+	b.Run("f32_T_110x18000", benchSyrk[float32](true, 110, batchCols))
+	b.Run("f32_T_336x18000", benchSyrk[float32](true, 336, batchCols))
+	b.Run("f32_T_784x15000", benchSyrk[float32](true, 784, 15000))
+	b.Run("f32_N_399x18000", benchSyrk[float32](false, 399, batchCols))
+	b.Run("f64_N_200x18000", benchSyrk[float64](false, 200, batchCols))
 }
 
 // ratings returns a matrix with a long tail of unpopular columns, in random
@@ -111,7 +121,7 @@ func ratings(length func() int) CSR[float32] {
 
 func benchSparse(length func() int) func(*testing.B) {
 	return func(b *testing.B) {
-		a := ratings(length)
+		a := coded(seeded(), ratings(length))
 		sparse := NewSparse(a)
 		b.Run("prepare", func(b *testing.B) { measure(b, 0, func() { NewSparse(a).bands() }) })
 		for _, width := range []int{110, 16} {

@@ -17,9 +17,10 @@ const (
 	panelBytes = 256
 	panelUses  = 16
 
-	// CodeBits is the width of a coded entry's code, and Codes the number of codes.
+	// CodeBits is the width of a coded entry's code.
 	CodeBits = 8
-	Codes    = 1 << CodeBits
+	// Codes is the number of codes.
+	Codes = 1 << CodeBits
 	// CodedLimit is the most rows or columns of a coded matrix.
 	CodedLimit = 1 << (31 - CodeBits)
 )
