@@ -6,6 +6,7 @@ import (
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/combine"
+	"github.com/bkifd/bkifd/internal/frame"
 	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/internal/spectral"
 	"github.com/bkifd/bkifd/pkg/sketch"
@@ -96,7 +97,7 @@ func (x *execution) loadEstimate(ctx context.Context) (*spectral.Estimate, []str
 	if err := x.reserve(estimateMemory(from.Height, from.Width)); err != nil {
 		return nil, nil, err
 	}
-	columns, err := load(ctx, from, sectionColumns, decodeJSON[[]string])
+	columns, err := load(ctx, from, sectionColumns, decodeJSON[frame.Labels])
 	if err != nil {
 		return nil, nil, err
 	}

@@ -11,18 +11,18 @@ var format = frame.Format{Magic: "BKIFDSKT", Name: "sketch", Version: 2, SizedFr
 
 // header precedes the arrays Mean, MeanLow, B and Guide.
 type header struct {
-	Size        int      `json:"size"`
-	Centered    bool     `json:"centered"`
-	Rows        int64    `json:"rows"`
-	Height      int      `json:"height"`
-	GuideHeight int      `json:"guide_height"`
-	Width       int      `json:"width"`
-	Energy      float64  `json:"energy"`
-	Peak        float64  `json:"peak"`
-	Shrinkage   float64  `json:"shrinkage"`
-	Residual    float64  `json:"residual"`
-	Batches     int64    `json:"batches"`
-	Columns     []string `json:"columns"`
+	Size        int          `json:"size"`
+	Centered    bool         `json:"centered"`
+	Rows        int64        `json:"rows"`
+	Height      int          `json:"height"`
+	GuideHeight int          `json:"guide_height"`
+	Width       int          `json:"width"`
+	Energy      float64      `json:"energy"`
+	Peak        float64      `json:"peak"`
+	Shrinkage   float64      `json:"shrinkage"`
+	Residual    float64      `json:"residual"`
+	Batches     int64        `json:"batches"`
+	Columns     frame.Labels `json:"columns"`
 }
 
 // WriteTo writes the sketch in a versioned, checksummed format that every
