@@ -47,6 +47,18 @@ func NewMemo(memory int64) *Memo {
 	return m
 }
 
+// Suits reports whether the Memo could hold a fair part of the rows that one process
+// would read for g. If not, keeping a few would cost memory and save next to no time.
+func (m *Memo) Suits(g *Graph) bool {
+	var kept int64
+	for _, task := range g.Tasks {
+		if task.Again {
+			kept += 4 * task.Weight / textPerEntry
+		}
+	}
+	return kept <= 2*m.limit
+}
+
 func (m *Memo) find(key memoKey) *parsed {
 	if m == nil {
 		return nil

@@ -27,33 +27,42 @@ func (s *Scatterer) AddRows(block *format.Block, labels []string) error {
 	return nil
 }
 
-// groups links the records of each key, with keys in order of first appearance.
+// groups numbers the keys of some records in order of first appearance.
 type groups struct {
-	offsets []int64 // of each record
-	next    []int32 // the following record of the same key, or 0
-	first   []int32 // of each key
+	keys  [][]byte
+	rows  []int32 // the key of each record
+	cells []int   // of each key
 }
 
 func (g *groups) index(records []byte) error {
-	g.offsets, g.next, g.first = g.offsets[:0], g.next[:0], g.first[:0]
-	keys := make(map[string]int32)
-	var last []int32
-	for rest := records; len(rest) > 0; {
-		record := int32(len(g.offsets))
-		g.offsets, g.next = append(g.offsets, int64(len(records)-len(rest))), append(g.next, 0)
-		key, _, after, err := cutRecord(rest)
+	g.keys, g.rows, g.cells = g.keys[:0], g.rows[:0], g.cells[:0]
+	known := make(map[string]int32)
+	for len(records) > 0 {
+		key, cells, after, err := cutRecord(records)
 		if err != nil {
 			return err
 		}
-		rest = after
-		if k, seen := keys[string(key)]; seen {
-			g.next[last[k]], last[k] = record, record
-		} else {
-			keys[string(key)] = int32(len(last))
-			g.first, last = append(g.first, record), append(last, record)
+		row, seen := known[string(key)]
+		if !seen {
+			row, g.keys, g.cells = int32(len(g.keys)), append(g.keys, key), append(g.cells, 0)
+			known[string(key)] = row
 		}
+		for ; len(cells) > 0; g.cells[row]++ {
+			if _, _, cells, err = cutCell(cells); err != nil {
+				return err
+			}
+		}
+		g.rows, records = append(g.rows, row), after
 	}
 	return nil
+}
+
+func cutCell(cells []byte) (label []byte, value float64, rest []byte, err error) {
+	label, rest, ok := cutField(cells)
+	if !ok || len(rest) < 8 {
+		return nil, 0, nil, errDamaged
+	}
+	return label, math.Float64frombits(binary.LittleEndian.Uint64(rest)), rest[8:], nil
 }
 
 // HasRepeat reports whether two of the records have the same key.
@@ -72,12 +81,14 @@ func HasRepeat(records []byte) (bool, error) {
 	}
 	var g groups
 	err := g.index(records)
-	return len(g.first) < len(g.offsets), err
+	return len(g.keys) < len(g.rows), err
 }
 
 // Grouper turns gathered records back into whole rows.
 type Grouper struct {
 	groups groups
+	index  []int32
+	values []float64
 	block  format.Block
 	labels format.Dictionary
 }
@@ -85,14 +96,15 @@ type Grouper struct {
 // Each passes the rows among records to visit, in blocks, with the labels of all
 // column indices so far.
 func (g *Grouper) Each(records []byte, visit func(block *format.Block, labels []string) error) error {
-	if err := g.groups.index(records); err != nil {
+	ends, err := g.sort(records)
+	if err != nil {
 		return err
 	}
-	for i, first := range g.groups.first {
-		if err := g.addRow(records, first); err != nil {
-			return err
-		}
-		if len(g.block.Index) >= blockEntries || i == len(g.groups.first)-1 {
+	start := 0
+	for row, end := range ends {
+		g.block.Index, g.block.Value = append(g.block.Index, g.index[start:end]...), append(g.block.Value, g.values[start:end]...)
+		g.block.EndKeyedRow(g.groups.keys[row])
+		if start = end; len(g.block.Index) >= blockEntries || row == len(ends)-1 {
 			if err := visit(&g.block, g.labels.List()); err != nil {
 				return err
 			}
@@ -102,28 +114,28 @@ func (g *Grouper) Each(records []byte, visit func(block *format.Block, labels []
 	return nil
 }
 
-func (g *Grouper) addRow(records []byte, record int32) error {
-	for {
-		key, cells, _, err := cutRecord(records[g.groups.offsets[record]:])
+// sort puts the cells in index and values by row, and returns where each row ends. It
+// reads the records in order, since a row's own lie far apart.
+func (g *Grouper) sort(records []byte) (ends []int, err error) {
+	if err := g.groups.index(records); err != nil {
+		return nil, err
+	}
+	next, total := g.groups.cells, 0
+	for row, count := range next {
+		next[row], total = total, total+count
+	}
+	g.index, g.values = slices.Grow(g.index[:0], total)[:total], slices.Grow(g.values[:0], total)[:total]
+	for _, row := range g.groups.rows {
+		var cells, label []byte
+		_, cells, records, err = cutRecord(records)
+		for ; len(cells) > 0 && err == nil; next[row]++ {
+			if label, g.values[next[row]], cells, err = cutCell(cells); err == nil {
+				g.index[next[row]], err = g.labels.Index(label)
+			}
+		}
 		if err != nil {
-			return err
-		}
-		for len(cells) > 0 {
-			label, rest, ok := cutField(cells)
-			if !ok || len(rest) < 8 {
-				return errDamaged
-			}
-			column, err := g.labels.Index(label)
-			if err != nil {
-				return err
-			}
-			g.block.Index = append(g.block.Index, column)
-			g.block.Value = append(g.block.Value, math.Float64frombits(binary.LittleEndian.Uint64(rest)))
-			cells = rest[8:]
-		}
-		if record = g.groups.next[record]; record == 0 {
-			g.block.EndKeyedRow(key)
-			return nil
+			return nil, err
 		}
 	}
+	return next, nil
 }

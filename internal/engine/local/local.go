@@ -47,6 +47,7 @@ type run struct {
 	ready  []*node // a stack, so that a merge runs as soon as its children exist
 	limit  int64   // for one task
 	ledger *ledger.Ledger
+	kept   *job.Memo // or nil
 }
 
 // Run implements job.Engine. No task outlives it.
@@ -80,6 +81,9 @@ func (e *Engine) Run(ctx context.Context, g *job.Graph, report func(*job.Task, f
 
 func (e *Engine) newRun(g *job.Graph, report func(*job.Task, float64)) *run {
 	r := &run{Engine: e, graph: g, report: report, nodes: map[string]*node{}, ledger: ledger.New(e.Memory), limit: e.Memory}
+	if e.memo.Suits(g) {
+		r.kept = e.memo
+	}
 	if g.Memory > 0 {
 		r.limit = min(r.limit, g.Memory)
 	}
@@ -110,7 +114,7 @@ func (e *Engine) newRun(g *job.Graph, report func(*job.Task, float64)) *run {
 func (r *run) execute(ctx context.Context, n *node, claim *ledger.Claim) error {
 	defer claim.Release()
 	return job.Execute(ctx, job.Env{
-		Store: r.Store, Work: r.graph.Work, Reserve: claim.Grow, Memo: r.memo,
+		Store: r.Store, Work: r.graph.Work, Reserve: claim.Grow, Memo: r.kept,
 		Progress: func(fraction float64) { r.report(n.task, fraction) },
 	}, n.task)
 }
