@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from matrices import Floats
 from plots import panels
+from process import without_amx
 from report import save, table
 from workload import fashion_images, signal_and_noise
 
@@ -94,7 +95,7 @@ def run(study: Study, program: Path, seeds: int) -> list[Point]:
     samples: defaultdict[tuple[str, int], list[tuple[float, float, float]]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
         write_matrix(study.matrix, Path(scratch))
-        command = [program, f"--folder={scratch}", f"--rows={rows}", f"--cols={cols}", f"--seeds={seeds}",
+        command = [*without_amx(), program, f"--folder={scratch}", f"--rows={rows}", f"--cols={cols}", f"--seeds={seeds}",
                    f"--sparse={sp.issparse(study.matrix)}", f"--batch-rows={study.batch_rows}", *map(str, study.sizes)]
         lines = subprocess.check_output(command, env=os.environ | {"GOMAXPROCS": "1"}).splitlines()
         judge = Judge(study.matrix, study.rank)
