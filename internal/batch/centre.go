@@ -7,7 +7,7 @@ type moments struct{ sum, squares float64 }
 
 func (b *Batch) sparseMoments() []moments {
 	columns := make([]moments, b.Cols)
-	if b.coded() {
+	if b.Coded() {
 		palette := (*[linalg.Codes]float64)(b.palette[:linalg.Codes])
 		for _, word := range b.index {
 			value, m := palette[uint8(word)], &columns[word>>linalg.CodeBits]

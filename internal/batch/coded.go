@@ -30,11 +30,15 @@ func (t *codeTable) find(bits uint64) *coding {
 	}
 }
 
-func (b *Batch) coded() bool { return b.palette != nil }
+// Coded reports whether each entry is one word. Preparing the batch may end that.
+func (b *Batch) Coded() bool { return b.palette != nil }
+
+// Coded reports whether the rows held, if any, are coded.
+func (b *Buffer) Coded() bool { return b.batch.Rows == 0 || b.batch.Coded() }
 
 // entry returns the sparse entry at the given position.
 func (b *Batch) entry(at int32) (column int32, value float64) {
-	if word := b.index[at]; b.coded() {
+	if word := b.index[at]; b.Coded() {
 		return word >> linalg.CodeBits, b.palette[uint8(word)]
 	}
 	return b.index[at], b.values[at]

@@ -55,7 +55,7 @@ func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], x CountSketch) {
 	for i := 0; i < b.Rows && b.sparse; i++ {
 		row, from, to := dst.Row(i), b.start[i], b.start[i+1]
 		clear(row)
-		if b.coded() {
+		if b.Coded() {
 			palette := (*[linalg.Codes]T)(o.values)
 			for _, word := range b.index[from:to] {
 				c := x[word>>linalg.CodeBits]

@@ -32,8 +32,8 @@ func (b *Buffer) AddMatrix(a mat.Matrix) error {
 	return nil
 }
 
-// Matrix returns a sparse batch that has not been prepared, as a matrix. AddMatrix
-// passes it on as one batch, without a copy, which leaves it prepared.
+// Matrix returns a sparse batch's entries, as they are held. AddMatrix passes it on as
+// this same batch, without a copy.
 func (b *Batch) Matrix() mat.Matrix { return lent{b} }
 
 type lent struct{ *Batch }

@@ -31,7 +31,7 @@ func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
 		return &Operator[T]{batch: b, dense: factor.As[T](held)}
 	}
 	wide := b.values
-	if b.coded() {
+	if b.Coded() {
 		wide = b.palette[:linalg.Codes]
 	}
 	values, same := any(wide).([]T)
@@ -41,7 +41,7 @@ func NewOperator[T linalg.Float](b *Batch) *Operator[T] {
 	}
 	o := &Operator[T]{batch: b, values: values, converted: !same}
 	if b.sparse {
-		o.sparse = linalg.NewSparse(linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values, Coded: b.coded()})
+		o.sparse = linalg.NewSparse(linalg.CSR[T]{Rows: b.Rows, Cols: b.Cols, RowStart: b.start, Index: b.index, Value: values, Coded: b.Coded()})
 	} else {
 		o.dense = linalg.Matrix[T]{Rows: b.Rows, Cols: b.Cols, Stride: b.Cols, Data: values}
 	}

@@ -11,7 +11,7 @@ func (b *Buffer) AddSparse(columns []int32, values []float64) error {
 	if len(columns) != len(values) {
 		return fmt.Errorf("row %d has %d column indices for %d values", b.added+1, len(columns), len(values))
 	}
-	if b.batch.coded() && b.mayCode() && b.appendCoded(columns, values) {
+	if b.batch.Coded() && b.mayCode() && b.appendCoded(columns, values) {
 		return b.end(0, CodedEntries)
 	}
 	width := b.width
@@ -40,7 +40,7 @@ func (b *Buffer) addChecked(columns []int32, values []float64, peak float64) err
 	if b.batch.Rows == 0 {
 		b.batch.palette, b.codes = make([]float64, 1, linalg.Codes), codeTable{}
 	}
-	if b.batch.coded() {
+	if b.batch.Coded() {
 		b.row.columns, b.row.values = sumRepeats(b.row.columns[:0], b.row.values[:0], columns, values, b.slot, b.entries())
 		b.forget(b.row.columns)
 		if b.mayCode() && b.learn(b.row.values) && b.appendCoded(b.row.columns, b.row.values) {

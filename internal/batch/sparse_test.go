@@ -27,8 +27,8 @@ func TestSparseRowsSurviveCodingAndItsEnd(t *testing.T) {
 			const rows, cols = 300, 70
 			random, want, batches := mattest.Random(1), mat.NewDense(rows, cols, nil), 0
 			buffer := NewBuffer(LimitsFor(0, 1), func(b *Batch) error {
-				if batches++; b.coded() != test.coded || !mat.Equal(b.Matrix(), want) {
-					t.Errorf("coded = %v, or the rows differ", b.coded())
+				if batches++; b.Coded() != test.coded || !mat.Equal(b.Matrix(), want) {
+					t.Errorf("coded = %v, or the rows differ", b.Coded())
 				}
 				checkProducts(t, b, mattest.Centred(want, true))
 				return nil
@@ -94,7 +94,7 @@ func TestAFullColumnOfRatingsIsShifted(t *testing.T) {
 		a.Set(i, 3, 1e9+float64(i%2))
 	}
 	buffer := NewBuffer(LimitsFor(0, 1), func(b *Batch) error {
-		if !b.coded() {
+		if !b.Coded() {
 			t.Error("the batch is not coded")
 		}
 		checkProducts(t, b, mattest.Centred(a, true))

@@ -13,8 +13,7 @@ func sketchLimits(o bkifd.Options) batch.Limits {
 	return batch.LimitsFor(o.BatchRows, (o.Iterations+1)*(o.SketchSize+o.Oversample))
 }
 
-// batchVisitor receives a batch, which it must prepare if it is not, and labels for at
-// least its columns.
+// batchVisitor receives a prepared batch, and labels for at least its columns.
 type batchVisitor func(b *batch.Batch, labels []string) error
 
 // eachBatch passes the task's sparse rows to visit in a sketcher's batches, from the Memo
@@ -34,8 +33,15 @@ func (x *execution) eachBatch(ctx context.Context, need func(extent) int64, visi
 	}
 
 	var shard parsed
-	keeping := x.Again && x.Memo != nil
+	keeping, plain := x.Again && x.Memo != nil, false
 	buffer := batch.NewBuffer(sketchLimits(*x.Sketching), func(b *batch.Batch) error {
+		// Preparing can decode a batch, into memory that is reserved for the work to come.
+		b.Prepare(x.Sketching.Center)
+		plain = plain || !b.Coded()
+		x.seen.coded = !plain
+		if err := x.reserve(need(x.seen)); err != nil {
+			return err
+		}
 		if err := visit(b, shard.labels); err != nil {
 			return err
 		}
@@ -49,7 +55,7 @@ func (x *execution) eachBatch(ctx context.Context, need func(extent) int64, visi
 	})
 	feed := x.feeder(need, nil, buffer.AddSparse)
 	err := x.eachRow(ctx, func(block *input.Block, labels []string) error {
-		shard.labels = labels
+		shard.labels, x.seen.coded = labels, !plain && buffer.Coded()
 		return feed(block, labels)
 	})
 	if err == nil {

@@ -52,8 +52,12 @@ func NewMemo(memory int64) *Memo {
 func (m *Memo) Suits(g *Graph) bool {
 	var kept int64
 	for _, task := range g.Tasks {
+		perEntry := int64(4)
+		if task.Scale != nil { // which leaves too many distinct values to code
+			perEntry = 12
+		}
 		if task.Again {
-			kept += 4 * task.Weight / textPerEntry
+			kept += perEntry * task.Weight / textPerEntry
 		}
 	}
 	return kept <= 2*m.limit

@@ -23,6 +23,7 @@ const (
 type extent struct {
 	rows, entries, width int64
 	single               bool // some rows came as float32
+	coded                bool // the sparse rows are held a word to an entry
 }
 
 // numbers returns the memory of a task that holds the given count of float64s
@@ -32,12 +33,15 @@ func numbers(perColumn, width int64) int64 { return baseMemory + width*(8*perCol
 // largestBatch returns the part of e that one batch may hold.
 func (e extent) largestBatch(limits batch.Limits, sparse bool) (rows, bytes int64) {
 	perRow := ceilDiv(max(e.entries, 1), max(e.rows, 1))
-	// A sparse entry is an index and a value, and again as much in the transpose.
 	fill := func(full int) int64 {
 		return min(e.rows, int64(limits.MaxRows), max(int64(limits.MinRows), ceilDiv(int64(full), perRow)))
 	}
 	if sparse {
 		rows = fill(batch.CodedEntries)
+		// An entry is an index and a value, or one word, and again as much in the transpose.
+		if e.coded {
+			return rows, 8 * rows * perRow
+		}
 		return rows, 24 * rows * perRow
 	}
 	rows = fill(cmp.Or(limits.Dense, batch.DenseEntries))
@@ -97,7 +101,7 @@ func (p *Plan) leastMemory() int64 {
 func (p *Plan) guessMemory(kind Kind, size int64) int64 {
 	height, width := p.sampleHeight(), int64(p.Dataset.WidthHint)
 	sparse := p.Dataset.Layout.Sparse()
-	e := extent{entries: size / textPerEntry, width: width}
+	e := extent{entries: size / textPerEntry, width: width, coded: p.Dataset.Layout.Keyed() && !p.Spec.Scale && p.Model == nil}
 	e.rows = min(p.Dataset.RowLimit, e.entries/min(max(width, 1), 100)+1)
 	if p.Model != nil {
 		width, height = int64(p.Model.Summary.Columns), int64(p.Model.Summary.Parameters.Rank+blockVectors)
