@@ -12,7 +12,6 @@ from statistics import median
 
 ROOT = Path(__file__).resolve().parent.parent
 STAGE_LINE = re.compile(r"\S+ (.+?): \d+%, \d+ of ")
-WARM_BYTES = 3 << 30
 
 Command = Sequence[str | Path]
 
@@ -66,11 +65,15 @@ def measure(command: Command) -> Run:
 
 
 def in_turns(commands: dict[str, Command], turns: int) -> dict[str, list[Run]]:
-    """Alternate the commands, so that a change in the machine's load touches all alike."""
+    """Alternate the commands, so that a change in the machine's load touches all alike.
+
+    Each timed run follows one of its own that does not count. A virtual machine may give idle memory back to its host,
+    and the tool that needs the most would otherwise pay the most to regain it.
+    """
     runs: dict[str, list[Run]] = {name: [] for name in commands}
     for turn in range(1, turns + 1):
         for name, command in commands.items():
-            warm_memory()
+            measure(command)
             runs[name].append(measure(command))
             print(f"turn {turn}, {name}: {runs[name][-1].seconds:.2f} s", file=sys.stderr)
     return runs
@@ -81,14 +84,6 @@ def warm(path: Path) -> None:
     with path.open("rb") as file:
         while file.read(1 << 24):
             pass
-
-
-def warm_memory() -> None:
-    """Touch and free more memory than any tool takes.
-
-    A virtual machine may give idle memory back to its host. Whichever tool needs the most would then pay the most to regain it.
-    """
-    bytearray(b"\1") * WARM_BYTES
 
 
 def median_seconds(runs: list[Run]) -> float:

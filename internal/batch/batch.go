@@ -39,16 +39,26 @@ type Batch struct {
 // Entries returns the number of values stored.
 func (b *Batch) Entries() int { return max(len(b.index), len(b.values), len(b.single.values)) }
 
-// Bytes returns about the memory that a prepared batch takes.
+// Bytes returns about the memory that a prepared sparse batch takes once it is kept.
 func (b *Batch) Bytes() int64 {
-	return int64(4*(len(b.start)+len(b.index)+len(b.single.values)) + 8*(len(b.values)+3*b.Cols))
+	return int64(4*(len(b.start)+len(b.index)) + 8*(len(b.values)+3*b.Cols))
 }
 
-// Take moves the batch's contents to a new one, which a consumer may keep.
+// Take moves a sparse batch's contents to a new one, which a consumer may keep.
 func (b *Batch) Take() *Batch {
 	taken := *b
-	*b = Batch{sparse: b.sparse}
+	*b = Batch{sparse: true}
+	taken.index, b.index = trim(taken.index)
+	taken.values, b.values = trim(taken.values)
 	return &taken
+}
+
+// trim returns s in an array that it nearly fills, and its old array if that was not one.
+func trim[E float64 | int32](s []E) (kept, left []E) {
+	if 3*len(s) >= 2*cap(s) {
+		return s, nil
+	}
+	return append(make([]E, 0, len(s)), s...), s
 }
 
 // Sparse reports whether the rows came as entries.

@@ -127,3 +127,20 @@ func TestALargeCodedBatchEndsAtOneValueTooMany(t *testing.T) {
 		t.Errorf("batches of %v rows, %v", sizes, err)
 	}
 }
+
+func TestATakenBatchIsSmallAndOutlivesItsBuffer(t *testing.T) {
+	a := mattest.Ratings(mattest.Random(1), 90, 30, 4)
+	var taken []*Batch
+	buffer := NewBuffer(LimitsFor(30, 1), func(b *Batch) error {
+		taken = append(taken, b.Take())
+		return nil
+	})
+	if err := errors.Join(buffer.AddMatrix(mattest.Sparse{Matrix: a}), buffer.Finish()); err != nil || len(taken) != 3 {
+		t.Fatal(len(taken), err)
+	}
+	for i, b := range taken {
+		if !mat.Equal(b.Matrix(), a.Slice(30*i, 30*i+30, 0, 30)) || int64(4*cap(b.index)) > 2*b.Bytes() {
+			t.Errorf("batch %d changed, or has room for %d entries and holds %d", i, cap(b.index), b.Entries())
+		}
+	}
+}

@@ -25,6 +25,8 @@ type Merge struct {
 	places   [][]int32 // of each sketch's columns among them
 	// Width is the result's.
 	Width int
+	// Consume lets Run recycle the sketches' rows as soon as it has read them.
+	Consume bool
 }
 
 // Plan checks that one or more sketches can be merged, and matches their columns.
@@ -81,9 +83,18 @@ func (m *Merge) Run(guided bool) (*sketch.Sketch, error) {
 	if guided && !apart {
 		wanted.guide = GuideHeight(merged.Size)
 	}
-	top, err := m.stack(between, merged.Shrinkage, shrunkRows).reduce(wanted)
-	if err == nil && guided && apart {
-		top.guide, err = m.stack(between, merged.Shrinkage, guideRows).truncate(GuideHeight(merged.Size))
+	again := guided && apart
+	top, err := m.stack(between, merged.Shrinkage, func(s *sketch.Sketch) layer {
+		l := shrunkRows(s)
+		l.spent = m.Consume && (!again || s.Guide != nil)
+		return l
+	}).reduce(wanted)
+	if err == nil && again {
+		top.guide, err = m.stack(between, merged.Shrinkage, func(s *sketch.Sketch) layer {
+			l := guideRows(s)
+			l.spent = m.Consume
+			return l
+		}).truncate(GuideHeight(merged.Size))
 	}
 	if err != nil {
 		return nil, err

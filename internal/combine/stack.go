@@ -24,6 +24,7 @@ type layer struct {
 	rows  linalg.Matrix[float64]
 	place []int32 // of each column in the stack's, or nil if they are those already
 	extra float64 // what a guide adds to each row's squared length
+	spent bool    // rows may be recycled once they are stacked
 }
 
 func shrunkRows(s *sketch.Sketch) layer {
@@ -155,7 +156,9 @@ func build[T linalg.Float](s stack, height int, wanted want) (linalg.Matrix[T], 
 				spread(to, from, l.place)
 			}
 		})
-		top += l.rows.Rows
+		if top += l.rows.Rows; l.spent {
+			linalg.Recycle(l.rows.Data)
+		}
 	}
 	return all, weights
 }

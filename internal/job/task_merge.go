@@ -37,7 +37,6 @@ func (x *execution) mergeInputs(ctx context.Context, guided bool) (*sketch.Sketc
 	if err := cmp.Or(errs...); err != nil || len(sketches) == 1 {
 		return sketches[0], err
 	}
-	defer recycle(sketches...)
 	x.Progress(0.5)
 	plan, err := combine.Plan(sketches...)
 	if err != nil {
@@ -46,5 +45,6 @@ func (x *execution) mergeInputs(ctx context.Context, guided bool) (*sketch.Sketc
 	if err := x.reserve(held + stackMemory(rows, int64(sketches[0].Size), int64(plan.Width))); err != nil {
 		return nil, err
 	}
+	plan.Consume = true
 	return plan.Run(guided)
 }

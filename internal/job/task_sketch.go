@@ -43,10 +43,8 @@ func (x *execution) saveSketch(s *sketch.Sketch) (facts, error) {
 
 func height(rows *mat.Dense) int64 { return int64(factor.FromDense(rows, 0).Rows) }
 
-// recycle passes on the memory of sketches that nothing refers to any more.
-func recycle(sketches ...*sketch.Sketch) {
-	for _, s := range sketches {
-		linalg.Recycle(factor.FromDense(s.B, 0).Data)
-		linalg.Recycle(factor.FromDense(s.Guide, 0).Data)
-	}
+// recycle passes on the memory of a sketch that nothing refers to any more.
+func recycle(s *sketch.Sketch) {
+	linalg.Recycle(factor.FromDense(s.B, 0).Data)
+	linalg.Recycle(factor.FromDense(s.Guide, 0).Data)
 }

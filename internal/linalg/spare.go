@@ -1,6 +1,7 @@
 package linalg
 
 import (
+	"runtime/metrics"
 	"slices"
 	"sync"
 	"time"
@@ -91,10 +92,14 @@ func ScratchMatrix[T Float](rows, cols int) Matrix[T] {
 }
 
 // makeRoom drops a recycled array that a new one of this size will stand in for, so that
-// spares cannot pile up. Dropping more would not lower the peak: the runtime seldom puts
-// the next large array where those were.
+// spares cannot pile up. Dropping more seldom lowers the peak, since the runtime puts the
+// next large array elsewhere, unless it is near its memory limit.
 func makeRoom(size int) {
 	if size < spareBytes {
+		return
+	}
+	if nearLimit(size) {
+		DropSpares()
 		return
 	}
 	spares.Lock()
@@ -103,4 +108,12 @@ func makeRoom(size int) {
 	if at >= 0 {
 		spares.arrays = slices.Delete(spares.arrays, at, at+1)
 	}
+}
+
+// nearLimit reports whether a new array of this size would leave the runtime less than as
+// much again of its memory limit.
+func nearLimit(size int) bool {
+	samples := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/gc/gomemlimit:bytes"}}
+	metrics.Read(samples)
+	return samples[0].Value.Uint64()+2*uint64(size) > samples[1].Value.Uint64() //nolint:gosec // Sizes are positive.
 }

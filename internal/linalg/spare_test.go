@@ -1,6 +1,10 @@
 package linalg
 
-import "testing"
+import (
+	"math"
+	"runtime/debug"
+	"testing"
+)
 
 func TestARecycledArrayGoesToOneTakerOfAboutItsSize(t *testing.T) {
 	DropSpares()
@@ -21,5 +25,19 @@ func TestARecycledArrayGoesToOneTakerOfAboutItsSize(t *testing.T) {
 	New[float64](1, n)
 	if Reuse[float64](1, 4*n) != nil {
 		t.Error("a spare array outlived a new one of its size")
+	}
+}
+
+func TestSparesOfAnySizeGoNearTheMemoryLimit(t *testing.T) {
+	const n = spareBytes / 4
+	for _, limit := range []int64{math.MaxInt64, 20 * spareBytes} {
+		DropSpares()
+		Recycle(Scratch[float64](n))
+		before := debug.SetMemoryLimit(limit)
+		New[float64](8, n)
+		debug.SetMemoryLimit(before)
+		if kept := Reuse[float64](1, 2*n) != nil; kept != (limit == math.MaxInt64) {
+			t.Errorf("under a limit of %d bytes, kept = %v", limit, kept)
+		}
 	}
 }
