@@ -8,7 +8,9 @@ scratch=$(mktemp -d)
 . scripts/loopback.sh
 trap 'kill $pids 2>/dev/null; wait; rm -rf "$scratch"' EXIT
 
+# As in the other benchmarks, a run that does not count goes first.
 timed() {
+	"$@" "$input" --out "$scratch/model.npz" --quiet >/dev/null
 	start=$(date +%s%N)
 	"$@" "$input" --out "$scratch/model.npz" --quiet >/dev/null
 	printf '%8d' $((($(date +%s%N) - start) / 1000000))

@@ -103,7 +103,7 @@ func (d *Driver) run(ctx context.Context, stage string, b *builder, goals []stri
 		return err
 	}
 	g := &Graph{Stage: stage, Work: d.work(), Tasks: pending(b.tasks, goals, d.exists), Keep: goals, Memory: d.Plan.Spec.Memory}
-	if len(g.Tasks) == 0 {
+	if g.parsed = d.Plan.guessParsed(); len(g.Tasks) == 0 {
 		return nil
 	}
 	sketches := 0

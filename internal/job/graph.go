@@ -41,6 +41,8 @@ type Graph struct {
 	Keep []string
 	// Memory is the most bytes that a task may take, or 0 for no limit.
 	Memory int64
+
+	parsed int64 // see Plan.guessParsed
 }
 
 // builder collects the tasks of a stage.

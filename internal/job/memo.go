@@ -47,20 +47,17 @@ func NewMemo(memory int64) *Memo {
 	return m
 }
 
-// Suits reports whether the Memo could hold a fair part of the rows that one process
-// would read for g. If not, keeping a few would cost memory and save next to no time.
-func (m *Memo) Suits(g *Graph) bool {
-	var kept int64
-	for _, task := range g.Tasks {
-		perEntry := int64(4)
-		if task.Scale != nil { // which leaves too many distinct values to code
-			perEntry = 12
-		}
-		if task.Again {
-			kept += perEntry * task.Weight / textPerEntry
-		}
+// Suits reports whether the Memo could hold a fair part of all the rows of g's job. If not,
+// keeping a few in the only process would cost memory and save next to no time.
+func (m *Memo) Suits(g *Graph) bool { return g.parsed <= 2*m.limit }
+
+// guessParsed returns about what a Memo would need for all of the input.
+func (p *Plan) guessParsed() int64 {
+	perEntry := int64(4)
+	if p.Spec.Scale { // which leaves too many distinct values to code
+		perEntry = 12
 	}
-	return kept <= 2*m.limit
+	return p.Dataset.Weight() / textPerEntry * perEntry
 }
 
 func (m *Memo) find(key memoKey) *parsed {
