@@ -48,11 +48,19 @@ func Sparse[T linalg.Float](x CountSketch, cols int) *linalg.Sparse[T] {
 
 // MulCountSketch sets dst to A·x. It costs one addition for each entry of A.
 func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], x CountSketch) {
-	b := o.batch
-	if !b.sparse {
+	if o.batch.sparse {
+		o.countSketchSparse(dst, x)
+	} else {
 		countSketchDense(dst, o.dense, x)
 	}
-	for i := 0; i < b.Rows && b.sparse; i++ {
+	if o.batch.implicit {
+		centreColumns(dst)
+	}
+}
+
+func (o *Operator[T]) countSketchSparse(dst linalg.Matrix[T], x CountSketch) {
+	b := o.batch
+	for i := range b.Rows {
 		row, from, to := dst.Row(i), b.start[i], b.start[i+1]
 		clear(row)
 		if b.Coded() {
@@ -67,9 +75,6 @@ func (o *Operator[T]) MulCountSketch(dst linalg.Matrix[T], x CountSketch) {
 			c := x[b.index[int(from)+at]]
 			row[c.bucket] += T(c.weight) * value
 		}
-	}
-	if b.implicit {
-		centreColumns(dst)
 	}
 }
 

@@ -7,13 +7,9 @@ import (
 	"github.com/bkifd/bkifd/internal/linalg"
 )
 
-// singleWork is the size of a product, in multiplications, from which single
-// precision saves enough time to be worth its rounding.
-const singleWork = 1 << 26
-
 // WorthSingle reports whether products with depth vectors are large enough to
 // gain from single precision.
-func (b *Batch) WorthSingle(depth int) bool { return b.Entries()*depth >= singleWork }
+func (b *Batch) WorthSingle(depth int) bool { return b.Entries()*depth >= factor.SingleWork }
 
 // Operator multiplies by A, a prepared batch divided by its Unit, in precision T.
 type Operator[T linalg.Float] struct {
@@ -106,7 +102,10 @@ func (o *Operator[T]) Gram() linalg.Matrix[float32] {
 	b := o.batch
 	product := linalg.New[float32](b.Cols, b.Cols)
 	linalg.GramCoarse(factor.As[float32](o.dense), product)
-	for i := 0; i < b.Cols && b.implicit; i++ {
+	if !b.implicit {
+		return product
+	}
+	for i := range b.Cols {
 		row, weight := product.Row(i), float64(b.Rows)*b.Mean[i]
 		for j, mean := range b.Mean {
 			row[j] = float32(float64(row[j]) - weight*mean)

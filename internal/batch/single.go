@@ -42,10 +42,8 @@ func (b *Buffer) AddSingle(row []float32) error {
 
 // widen's result is valid until the next call.
 func (b *Buffer) widen(row []float32) []float64 {
-	b.wide = b.wide[:0]
-	for _, value := range row {
-		b.wide = append(b.wide, float64(value))
-	}
+	b.wide = slices.Grow(b.wide[:0], len(row))[:len(row)]
+	linalg.Convert(b.wide, row)
 	return b.wide
 }
 
@@ -56,9 +54,7 @@ func (b *Buffer) replay() error {
 	b.batch = Batch{values: b.batch.values[:0]}
 	wide := make([]float64, width) // the caller may be holding b.wide
 	for row := range slices.Chunk(held, width) {
-		for j, value := range row {
-			wide[j] = float64(value)
-		}
+		linalg.Convert(wide, row)
 		if err := b.AddDense(wide); err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/bkifd/bkifd/internal/batch"
 	"github.com/bkifd/bkifd/internal/factor"
+	"github.com/bkifd/bkifd/internal/linalg"
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
@@ -119,8 +120,8 @@ func (m *Merge) totals() (merged *sketch.Sketch, between [][]float64) {
 		merged.Shrinkage += s.Shrinkage
 		merged.Residual += s.Residual
 		high, low := make([]float64, m.Width), make([]float64, m.Width)
-		spread(high, s.Mean, m.places[i])
-		spread(low, s.MeanLow, m.places[i])
+		linalg.Spread(high, s.Mean, m.places[i])
+		linalg.Spread(low, s.MeanLow, m.places[i])
 		if before == 0 {
 			merged.Mean, merged.MeanLow = high, low
 			continue

@@ -12,12 +12,8 @@ import (
 	"github.com/bkifd/bkifd/pkg/sketch"
 )
 
-const (
-	// singleWork is the multiplications from which single precision is worth its rounding.
-	singleWork = 1 << 26
-	// singleRounding is the share of σ₁² that single precision may misplace.
-	singleRounding = 1e-6
-)
+// singleRounding is the share of σ₁² that single precision may misplace.
+const singleRounding = 1e-6
 
 // layer is some rows of a stack.
 type layer struct {
@@ -91,7 +87,7 @@ func (s stack) reduce(wanted want) (reduced, error) {
 		}
 	}
 	inRange := largest > 0x1p-60 && largest+s.shrinkage < 0x1p100
-	if s.shrinkage >= factor.SingleRange*largest && inRange && height <= s.width && height*height*s.width >= singleWork {
+	if s.shrinkage >= factor.SingleRange*largest && inRange && height <= s.width && height*height*s.width >= factor.SingleWork {
 		return s.inSingle(height, wanted, singleRounding*largest)
 	}
 	return s.inDouble(height, wanted)
@@ -153,10 +149,11 @@ func build[T linalg.Float](s stack, height int, wanted want) (linalg.Matrix[T], 
 				clear(to[len(from):])
 			} else {
 				clear(to)
-				spread(to, from, l.place)
+				linalg.Spread(to, from, l.place)
 			}
 		})
-		if top += l.rows.Rows; l.spent {
+		top += l.rows.Rows
+		if l.spent {
 			linalg.Recycle(l.rows.Data)
 		}
 	}
@@ -166,15 +163,13 @@ func build[T linalg.Float](s stack, height int, wanted want) (linalg.Matrix[T], 
 // scaleRows works in place.
 func scaleRows[T linalg.Float](a linalg.Matrix[T], weights []float64) linalg.Matrix[T] {
 	for i, weight := range weights {
-		for row, j := a.Row(i), 0; j < len(row) && weight != 1; j++ {
-			row[j] = T(weight * float64(row[j]))
+		if weight == 1 {
+			continue
+		}
+		row := a.Row(i)
+		for j, value := range row {
+			row[j] = T(weight * float64(value))
 		}
 	}
 	return a
-}
-
-func spread[T linalg.Float](to []T, from []float64, place []int32) {
-	for j, at := range place[:len(from)] {
-		to[at] = T(from[j])
-	}
 }

@@ -6,6 +6,10 @@ import "github.com/bkifd/bkifd/internal/linalg"
 // takes about a thousand times what rounding can add.
 const SingleRange = 1e-4
 
+// SingleWork is the size of a product, in multiplications, from which single precision
+// saves enough time to be worth its rounding.
+const SingleWork = 1 << 26
+
 // Shrink returns what Frequent Directions' shrink leaves of rows, and δ.
 func Shrink(rows linalg.Matrix[float64], size int) (linalg.Matrix[float64], float64, error) {
 	svd, err := Decompose(rows, false, size)

@@ -8,10 +8,11 @@ import (
 	"github.com/bkifd/bkifd/pkg/bkifd"
 )
 
+// krylovDepth returns the dimension of a sketcher's Krylov space.
+func krylovDepth(o bkifd.Options) int { return (o.Iterations + 1) * (o.SketchSize + o.Oversample) }
+
 // sketchLimits returns the batches that a sketcher makes.
-func sketchLimits(o bkifd.Options) batch.Limits {
-	return batch.LimitsFor(o.BatchRows, (o.Iterations+1)*(o.SketchSize+o.Oversample))
-}
+func sketchLimits(o bkifd.Options) batch.Limits { return batch.LimitsFor(o.BatchRows, krylovDepth(o)) }
 
 // batchVisitor receives a prepared batch, and labels for at least its columns.
 type batchVisitor func(b *batch.Batch, labels []string) error
@@ -33,12 +34,12 @@ func (x *execution) eachBatch(ctx context.Context, need func(extent) int64, visi
 	}
 
 	var shard parsed
-	keeping, plain := x.Again && x.Memo != nil, false
+	keeping := x.Again && x.Memo != nil
+	x.seen.coded = true // until some batch is not
 	buffer := batch.NewBuffer(sketchLimits(*x.Sketching), func(b *batch.Batch) error {
 		// Preparing can decode a batch, into memory that is reserved for the work to come.
 		b.Prepare(x.Sketching.Center)
-		plain = plain || !b.Coded()
-		x.seen.coded = !plain
+		x.seen.coded = x.seen.coded && b.Coded()
 		if err := x.reserve(need(x.seen)); err != nil {
 			return err
 		}
@@ -55,7 +56,7 @@ func (x *execution) eachBatch(ctx context.Context, need func(extent) int64, visi
 	})
 	feed := x.feeder(need, nil, buffer.AddSparse)
 	err := x.eachRow(ctx, func(block *input.Block, labels []string) error {
-		shard.labels, x.seen.coded = labels, !plain && buffer.Coded()
+		shard.labels, x.seen.coded = labels, x.seen.coded && buffer.Coded()
 		return feed(block, labels)
 	})
 	if err == nil {

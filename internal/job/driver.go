@@ -102,8 +102,11 @@ func (d *Driver) run(ctx context.Context, stage string, b *builder, goals []stri
 	if err := d.use(ctx, keys...); err != nil {
 		return err
 	}
-	g := &Graph{Stage: stage, Work: d.work(), Tasks: pending(b.tasks, goals, d.exists), Keep: goals, Memory: d.Plan.Spec.Memory}
-	if g.parsed = d.Plan.guessParsed(); len(g.Tasks) == 0 {
+	g := &Graph{
+		Stage: stage, Work: d.work(), Tasks: pending(b.tasks, goals, d.exists), Keep: goals,
+		Memory: d.Plan.Spec.Memory, parsed: d.Plan.guessParsed(),
+	}
+	if len(g.Tasks) == 0 {
 		return nil
 	}
 	sketches := 0

@@ -73,9 +73,6 @@ func (m *Memo) find(key memoKey) *parsed {
 // fits reports whether a job may keep so many bytes more. Its own shards never make way,
 // since a pass over more than fit would then find none.
 func (m *Memo) fits(work string, bytes int64) bool {
-	if m == nil {
-		return false
-	}
 	m.lock.Lock()
 	defer m.lock.Unlock()
 	own, _ := m.held(work)

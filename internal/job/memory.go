@@ -54,8 +54,7 @@ func (e extent) largestBatch(limits batch.Limits, sparse bool) (rows, bytes int6
 }
 
 func sketchMemory(o bkifd.Options, e extent, sparse bool) int64 {
-	block := int64(o.SketchSize + o.Oversample)
-	depth := int64(o.Iterations+1) * block
+	block, depth := int64(o.SketchSize+o.Oversample), int64(krylovDepth(o))
 	rows, held := e.largestBatch(sketchLimits(o), sparse)
 	height := min(int64(o.SketchSize), e.rows, e.width)
 	// The iteration keeps a basis and one more block on each side of the batch.

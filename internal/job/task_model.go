@@ -74,7 +74,8 @@ func (x *execution) model(ctx context.Context) (facts, error) {
 	if err != nil {
 		return facts{}, err
 	}
-	if s.Guide = nil; x.Layout.Sparse() {
+	s.Guide = nil
+	if x.Layout.Sparse() {
 		s, err = putInOrder(x.Layout, s, estimate, columns)
 	} else {
 		s.Columns = from.Columns
@@ -109,9 +110,7 @@ func putInOrder(layout *input.Layout, s *sketch.Sketch, estimate *spectral.Estim
 		for i := range estimate.Vectors.Rows {
 			row := estimate.Vectors.Row(i)
 			copy(old, row)
-			for j, at := range renumber.target {
-				row[at] = old[j]
-			}
+			linalg.Spread(row, old, renumber.target)
 		}
 	})
 	return s, err

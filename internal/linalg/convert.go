@@ -30,6 +30,13 @@ func Convert[D, S Float](dst []D, src []S) (exact bool) {
 	return true
 }
 
+// Spread sets dst[place[j]] to src[j], in dst's precision, and leaves the rest of dst alone.
+func Spread[D, S Float](dst []D, src []S, place []int32) {
+	for j, at := range place[:len(src)] {
+		dst[at] = D(src[j])
+	}
+}
+
 func widenGo(dst []float64, src []float32) {
 	for i, value := range src {
 		dst[i] = float64(value)

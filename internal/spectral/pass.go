@@ -98,7 +98,7 @@ func (p *Pass) accumulate(b *batch.Batch) error {
 }
 
 // AddBatch adds a batch, which may be prepared already. place gives the estimate's column
-// for each of its own, or is nil if they are the same. A pass takes only one or the other.
+// for each of its own, or is nil if they are the same.
 func (p *Pass) AddBatch(b *batch.Batch, place []int32) error {
 	e := p.estimate
 	single := e.Single && (p.product.Single || b.WorthSingle(e.Vectors.Rows))
@@ -134,7 +134,8 @@ func addScatter[T linalg.Float](p *Pass, own linalg.Matrix[T], b *batch.Batch, p
 	}
 	wide := make([]float64, sum.Cols)
 	for j, at := range from {
-		if floats.AddScaled(sum.Row(j), float64(b.Rows)*gap[j], along); at > 0 {
+		floats.AddScaled(sum.Row(j), float64(b.Rows)*gap[j], along)
+		if at > 0 {
 			linalg.Convert(wide, own.Row(int(at-1)))
 			floats.AddScaled(sum.Row(j), b.Unit*b.Unit, wide)
 		}
@@ -147,9 +148,8 @@ func placed(b *batch.Batch, place []int32, width int) *batch.Batch {
 		return b
 	}
 	wide := &batch.Batch{Cols: width, Mean: make([]float64, width), MeanLow: make([]float64, width)}
-	for j, at := range place[:b.Cols] {
-		wide.Mean[at], wide.MeanLow[at] = b.Mean[j], b.MeanLow[j]
-	}
+	linalg.Spread(wide.Mean, b.Mean, place)
+	linalg.Spread(wide.MeanLow, b.MeanLow, place)
 	return wide
 }
 

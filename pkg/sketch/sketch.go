@@ -105,32 +105,28 @@ func (s *Sketch) Align(columns []string) (*Sketch, error) {
 	if err != nil {
 		return nil, err
 	}
-	target := make([]int, s.Width())
+	target := make([]int32, s.Width())
 	for j, label := range s.Columns {
-		var found bool
-		if target[j], found = position[label]; !found {
+		at, found := position[label]
+		if !found {
 			return nil, fmt.Errorf("the sketch's column %q is not among the columns to align it to", label)
 		}
-	}
-	spread := func(to, from []float64) []float64 {
-		for j, value := range from {
-			to[target[j]] = value
-		}
-		return to
+		target[j] = int32(at)
 	}
 	spreadRows := func(rows *mat.Dense) *mat.Dense {
 		from := factor.FromDense(rows, s.Width())
 		to := linalg.ScratchPacked[float64](from.Rows, len(columns))
 		for i := range from.Rows {
 			clear(to.Row(i))
-			spread(to.Row(i), from.Row(i))
+			linalg.Spread(to.Row(i), from.Row(i), target)
 		}
 		return factor.ToDense(to)
 	}
 	aligned := *s
 	aligned.B, aligned.Guide, aligned.Columns = spreadRows(s.B), spreadRows(s.Guide), slices.Clone(columns)
-	aligned.Mean = spread(make([]float64, len(columns)), s.Mean)
-	aligned.MeanLow = spread(make([]float64, len(columns)), s.MeanLow)
+	aligned.Mean, aligned.MeanLow = make([]float64, len(columns)), make([]float64, len(columns))
+	linalg.Spread(aligned.Mean, s.Mean, target)
+	linalg.Spread(aligned.MeanLow, s.MeanLow, target)
 	return &aligned, nil
 }
 
