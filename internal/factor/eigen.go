@@ -1,6 +1,7 @@
 // Package factor holds the factorisations behind sketching. Each reduces a
-// large matrix to a small one with linalg's kernels and leaves the small
-// problem to gonum, or to Eigen, which runs on those kernels too. Inputs are never changed unless a function says so.
+// large matrix to a small one with linalg's kernels, on which the small problem's
+// eigensolver and Cholesky factorisation run too. Inputs are never changed unless
+// a function says so.
 package factor
 
 import (

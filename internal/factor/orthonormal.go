@@ -101,7 +101,7 @@ func distanceFromIdentity(g linalg.Matrix[float64]) float64 {
 // inverseCholesky returns R⁻¹, where RᵀR = g, and about g's condition number,
 // which is infinite if g is not positive definite. It reads g's upper triangle.
 func inverseCholesky(g linalg.Matrix[float64]) (linalg.Matrix[float64], float64) {
-	// gonum's routines for this do not use the vector kernels, and take five times as long.
+	// gonum's routines for this do not use the vector kernels.
 	n := g.Rows
 	root, inverse, column := linalg.New[float64](n, n), linalg.New[float64](n, n), make([]float64, n)
 	for i := range n {

@@ -51,7 +51,7 @@ func (a CSR[T]) transposeRows(top, bottom int, index []int32, value []T) []int32
 	place, values := kernelsOf[T](active).place, func(from, to int32) []T { return a.Value[from:to] }
 	if a.Coded {
 		place, values = kernelsOf[T](active).placeCoded, func(_, _ int32) []T { return nil }
-		clear(index) // which brings it into the cache far faster than scattered stores do
+		clear(index) // to bring it into the cache ahead of the scattered stores
 	}
 	for i := top; i < bottom; i++ {
 		from, to := a.RowStart[i], a.RowStart[i+1]
