@@ -25,6 +25,9 @@ const (
 	// The runtime clears all of an allocation that overlaps memory used before, so
 	// the ballast comes in pieces, of which that can befall only the first.
 	ballastPiece = 4 << 20
+	// hugeBytes is how much of the heap is put on huge pages. Beyond it, the heap is
+	// mostly large arrays, which ask for their own.
+	hugeBytes = 384 << 20
 )
 
 // ballast is never touched, so it takes addresses and no memory.
@@ -79,6 +82,7 @@ func Confine(bytes int64) int64 {
 		for range ballastBytes / ballastPiece {
 			ballast = append(ballast, make([]byte, ballastPiece))
 		}
+		prepareHugePages(min(hugeBytes, bytes))
 		debug.SetGCPercent(gcPercent)
 	}
 	debug.SetMemoryLimit(bytes - bytes/10 + int64(len(ballast))*ballastPiece) // the tenth is for code and the kernel's share
