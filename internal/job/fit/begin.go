@@ -20,7 +20,7 @@ const (
 	// many, since its sketch then costs more than the passes that a better start would save.
 	wholeWidth  = 1 << 13
 	narrowHeavy = 1 << 11
-	wideHeavy   = 1 << 14
+	wideHeavy   = 1 << 15
 	largeWeight = 64 << 20
 )
 

@@ -28,8 +28,7 @@ type counts struct {
 }
 
 func vectorCounts(g krylov.Goal) counts {
-	first, block := g.Counts()
-	first, block = first+krylov.Probes, block+krylov.Probes
+	first, block := g.MostAtOnce()
 	// After a restart a task holds what was kept, with its residuals, and the same for the next vectors.
 	return counts{first: max(first, block), basis: first + 5*block, held: 3 * (first + block)}
 }

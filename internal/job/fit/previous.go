@@ -72,7 +72,7 @@ func (f *fit) matchPrevious(ctx context.Context) error {
 func (f *fit) readPrevious(ctx context.Context, object store.Object) error {
 	match := matchColumns{Model: object, Columns: f.columns, Width: f.size.Width}
 	l := layout{Width: f.size.Width, Offsets: f.columns}
-	count := krylov.StartCount(f.spec.Sketching().SketchSize, int(l.Width))
+	count := krylov.ProbedCount(f.spec.Sketching().SketchSize, int(l.Width))
 	if f.tiles == nil {
 		var err error
 		if match.Origin, err = f.Put(ctx, sectionOrigin, f.describe(0)); err != nil {

@@ -33,8 +33,7 @@ type standing struct {
 	Errors, Residuals []float64
 	// Sketch is nil until there is one.
 	Sketch *sketchTotals
-	// Start counts the vectors of the first pass, and Restarted says that the next pass has a new basis.
-	Start     int
+	// Restarted says that the next pass has a new basis.
 	Restarted bool
 }
 
@@ -98,13 +97,13 @@ func (r start) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	now := standing{Size: r.Size, Values: e.Values, Rank: r.Rank.among(e.Values, r.Size), Start: e.Vectors.Rows}
+	now := standing{Size: r.Size, Values: e.Values, Rank: r.Rank.among(e.Values, r.Size)}
 	if e.Single {
 		now.Spread = s.Shrinkage / e.Values[0]
 	}
 	b := factor.FromDense(s.B, s.Width())
 	if r.Heavy {
-		b = linalg.New[float64](0, s.Width())
+		b, e.Vectors = linalg.New[float64](0, s.Width()), e.Vectors.View(0, min(e.Vectors.Rows, krylov.ProbedCount(s.Size, s.Width())), 0, s.Width())
 	} else {
 		now.Exact, now.Done = e.Exact, e.Exact || !r.Top.Guided
 		now.Sketch = &sketchTotals{Squares: spectral.RowSquares(b), Shrinkage: s.Shrinkage, Residual: s.Residual, Batches: s.Batches}

@@ -77,14 +77,17 @@ func TestNormBoundLiesBetweenTheNormAndItsSlack(t *testing.T) {
 }
 
 func TestTheLeastWeightMeetsTheStatedProbability(t *testing.T) {
-	if p := (distuv.ChiSquared{K: Probes}).CDF(leastWeight); p > FailureProbability || p < FailureProbability/2 {
-		t.Errorf("the probability is %g", p)
+	for count, weight := range leastWeights {
+		if p := (distuv.ChiSquared{K: float64(count)}).CDF(weight); p > FailureProbability || p < FailureProbability/2 {
+			t.Errorf("the probability for %d runs is %g", count, p)
+		}
 	}
 }
 
 // The bound must hold for every start but the rare ones, and not only for typical ones.
 func TestNormBoundHoldsAtTheLeastWeight(t *testing.T) {
 	const n = 4000
+	leastWeight := leastWeights[Probes]
 	for seed := range uint64(10) {
 		// The top eigenvector is chosen against the probes, to have barely the least weight.
 		probes := linalg.New[float64](n, Probes)

@@ -52,39 +52,57 @@ func (s *State) assess(pairs *ritz, values []float64) Report {
 	if len(pairs.values) == g.Width {
 		rest = 0
 	}
-	gains := make([]float64, wanted)
-	for i := range min(wanted, len(s.Values)) {
-		gains[i] = math.Abs(values[i]-s.Values[i]) / max(values[i], floor)
+	gains, gaps := make([]float64, wanted), make([]float64, wanted)
+	for i, value := range values[:wanted] {
+		size := max(value, floor)
+		if gaps[i] = (max(value-pairs.values[i], 0) + pairs.noise[i]/size) / size; i < len(s.Values) {
+			gains[i] = math.Abs(value-s.Values[i]) / size
+		}
 	}
 	// Even on a plateau the error falls as 1/passes², which limits what is left.
-	gain, slowest := floats.Sum(gains), float64(s.Passes)
+	gain, slowest := floats.Sum(gains), caution*float64(s.Passes)
 	ahead := slowest
-	if gain < s.Gains[0] {
-		rate := gain / s.Gains[0]
-		if s.Gains[1] > gain { // a restart slows every other pass
-			rate = max(rate, math.Sqrt(gain/s.Gains[1]))
-		}
+	if rate := s.rate(gain, floats.Sum(gaps)); rate < 1 {
 		ahead = min(caution*rate/(1-rate), ahead)
 	}
-	limit := min(caution*slowest, mostAmplified)
+	most := min(caution*slowest, mostAmplified)
+	usual := most
 	if restarted := s.Shifts[0] > 0; !restarted {
-		// Gains that fall fast show the residuals to lie well below μ. After a restart they fall by fits.
-		limit = min(limit, caution*(1+3*ahead))
+		// Gains that fall fast show the residuals to lie well below μ, unless a value is
+		// very near it. After a restart they fall by fits.
+		usual = caution * (1 + 2*ahead)
 	}
 	report := Report{Values: values, Errors: make([]float64, wanted), Residuals: make([]float64, wanted)}
 	for i, value := range values[:wanted] {
 		size := max(value, floor)
-		gap, amplified := (max(value-pairs.values[i], 0)+pairs.noise[i]/size)/size, rest/max(value-rest, floor)
+		gap, amplified := gaps[i], rest/max(value-rest, floor)
 		estimate := gap * min(caution*max(amplified, 1), mostAmplified)
 		if s.Passes > 1 {
 			// A large gain says little of a value that has a small gap and stands well clear of the rest.
 			plausible := gap * min(1+caution*mostAmplified*amplified/4, caution*mostAmplified)
-			estimate = max(gap*min(max(amplified, 1), limit), min(gains[i]*ahead, plausible))
+			estimate = max(gap*min(max(amplified, 1), max(usual, amplified/2-1), most), min(gains[i]*ahead, plausible))
 		}
 		report.Errors[i] = min(estimate+g.rounding(max(values[0], floor), size), 1)
 		report.Residuals[i] = math.Sqrt(pairs.square(i)) / size
 	}
 	met := (g.Accuracy == 0 || floats.Max(report.Errors) <= g.Accuracy) && (g.Tolerance == 0 || floats.Max(report.Residuals) < g.Tolerance)
-	s.Values, s.Gains, s.Converged = values, [2]float64{gain, s.Gains[0]}, met && s.Passes >= g.Least || s.Passes >= g.Most
+	s.Values, s.Gains, s.Gap = values, [2]float64{gain, s.Gains[0]}, floats.Sum(gaps)
+	s.Converged = met && s.Passes >= g.Least || s.Passes >= g.Most
 	return report
+}
+
+// rate returns the share of a pass's gain that the next is expected to gain, given the sums of the
+// latest gains and gaps. After two passes there is only one gain, but the gaps fall as the gains do.
+func (s *State) rate(gain, gap float64) float64 {
+	before, now := s.Gains[0], gain
+	if s.Passes == 2 {
+		before, now = s.Gap, gap
+	}
+	switch {
+	case now >= before:
+		return 1
+	case s.Gains[1] > gain: // a restart slows every other pass
+		return max(now/before, math.Sqrt(gain/s.Gains[1]))
+	}
+	return now / before
 }

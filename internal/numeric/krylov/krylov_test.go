@@ -53,18 +53,28 @@ func startFrom(t *testing.T, values []float64, count, steps int, random *rand.Ra
 	return start
 }
 
+// Every other start is like one from a sketch of the heavy columns: most of its error lies in
+// weak directions. The first passes then gain much, which says nothing of the later ones.
 func TestTheEstimateCoversTheTrueErrorOnManySpectra(t *testing.T) {
+	const strong, weak = 1200, 300
 	for name, spectrum := range spectra {
-		for seed := range uint64(6) {
+		for seed := range uint64(10) {
 			t.Run(fmt.Sprint(name, "/", seed), func(t *testing.T) {
 				t.Parallel()
-				rank, accuracy := []int{5, 12, 24}[seed%3], []float64{1e-3, 1e-2, 1e-3, 1e-5, 1e-3, 1e-3}[seed]
-				values := make([]float64, 1500)
+				rank, accuracy := []int{5, 12, 24}[seed%3], []float64{1e-3, 1e-2, 1e-3, 1e-5, 1e-2}[seed%5]
+				values := make([]float64, strong+weak)
 				for i := range values {
-					values[i] = spectrum(float64(i), float64(rank), float64(len(values)))
+					if values[i] = spectrum(float64(i), float64(rank), strong); i >= strong {
+						values[i] = values[strong-1] / float64(i-strong+100)
+					}
 				}
-				goal := krylov.Goal{Rank: rank, Size: max(2*rank, rank+10), Width: len(values), Accuracy: accuracy, Most: 50}
-				space := krylov.NewSpace(goal, startFrom(t, values, krylov.StartCount(goal.Size, goal.Width), 1+int(seed)*2%5, mattest.Random(seed)))
+				goal, random := krylov.Goal{Rank: rank, Size: max(2*rank, rank+10), Width: len(values), Accuracy: accuracy, Most: 50}, mattest.Random(seed)
+				start := startFrom(t, values, krylov.StartCount(goal.Size, goal.Width), []int{1, 13, 3, 5}[seed%4], random)
+				if stray := start.View(strong, start.Rows, 0, start.Cols); seed%2 == 1 {
+					factor.FillGaussian(stray, random)
+					factor.Scale(stray, 0.012)
+				}
+				space := krylov.NewSpace(goal, start)
 				for passes := 1; !space.Report.Done; passes++ {
 					var err error
 					if space, err = space.Advance(times(values, space.Next)); err != nil {

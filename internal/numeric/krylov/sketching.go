@@ -13,10 +13,10 @@ import (
 
 const (
 	// Probes is the number of Gaussian vectors that follow the others in a first pass that makes the sketch.
-	Probes = factor.Probes
+	Probes = 24
 	// boundSlack is by what factor the bound may exceed the sketch's error.
 	boundSlack = 3.8
-	// mostProbeSteps is twice what a bound usually takes.
+	// mostProbeSteps is several times what a bound usually takes.
 	mostProbeSteps = 8
 )
 
@@ -25,7 +25,7 @@ const (
 // For starting vectors X and an orthonormal basis Q of A·X, r-BKI's P = QᵀA has PᵀP equal
 // to the Nyström approximation from X. So that pass is r-BKI with q = 0 on the whole matrix
 // as one batch, and one shrink of P gives B. The bound on R = C − BᵀB is that of
-// factor.NormBound, whose Lanczos vectors are multiplied along with the solver's. They join
+// factor.Runs, whose Lanczos vectors are multiplied along with the solver's. They join
 // the basis, where they also find any strong direction that X missed.
 type Sketching struct {
 	// Squares holds the squared lengths of B's rows, and Shrinkage is δ.
@@ -65,7 +65,7 @@ func (s *State) probe(values []float64) (sketch, probes matrix, err error) {
 	v, f := halves(probes)
 	along := product(s.gram.VF.View(k.Current, k.Current+Probes, 0, k.rows.Rows), k.rows) // (B·g)ᵀ
 	linalg.Gemm(false, true, -1, k.rows, along, 0, f.View(0, k.rows.Rows, 0, Probes))
-	var alpha, beta factor.PerProbe
+	alpha, beta, lengths := make([]float64, Probes), make([]float64, Probes), make([]float64, Probes)
 	for j := range Probes {
 		c := k.Current + j
 		if length := at(s.gram.VV, c, c); length > 0 {
@@ -77,11 +77,17 @@ func (s *State) probe(values []float64) (sketch, probes matrix, err error) {
 		}
 	}
 	squares, terms := inner(probes, s.gram.times(probes)), s.gram.terms(probes)
-	var lengths factor.PerProbe
+	var blur float64 // bounds the rounding in the Gram matrix of the next probes
 	for j := range Probes {
-		lengths[j] = math.Sqrt(max(at(squares, j, j), 0) + clearOfNoise*g.epsilon()*terms[j])
-		beta[j] = lengths[j] * scale(k.Current+j)
+		noise := clearOfNoise * g.epsilon() * terms[j]
+		lengths[j] = max(math.Sqrt(max(at(squares, j, j), 0)+noise), 0x1p-500)
+		beta[j], blur = lengths[j]*scale(k.Current+j), blur+noise/lengths[j]/lengths[j]
 	}
+	crowding, _, err := factor.TopEigen(build(Probes, Probes, func(i, j int) float64 { return at(squares, i, j) / lengths[i] / lengths[j] }), 1)
+	if err != nil {
+		return sketch, matrix{}, err
+	}
+	k.Runs.Crowding = max(crowding[0], 0) + blur
 	k.Runs.Alpha, k.Runs.Beta = append(slices.Clip(k.Runs.Alpha), alpha), append(slices.Clip(k.Runs.Beta), beta)
 	k.Previous = k.Current
 
@@ -95,7 +101,7 @@ func (s *State) probe(values []float64) (sketch, probes matrix, err error) {
 	if k.Tight = k.Bound <= boundSlack*max(k.Error, 32*g.epsilon()*g.Energy) || len(k.Runs.Beta) == mostProbeSteps; k.Tight {
 		return sketch, matrix{}, nil
 	}
-	return sketch, build(2*n, Probes, func(i, j int) float64 { return at(probes, i, j) / max(lengths[j], 0x1p-500) }), nil
+	return sketch, build(2*n, Probes, func(i, j int) float64 { return at(probes, i, j) / lengths[j] }), nil
 }
 
 // shrink makes B from the first pass. It leaves the probes out, since the bound needs R to be independent of them.
@@ -120,7 +126,7 @@ func (k *Sketching) shrink(s *State) (matrix, error) {
 	k.rows = build(count, len(k.Squares), func(i, j int) float64 { return at(f, i, j) * math.Sqrt(k.Squares[j]) })
 	k.Current = count
 	for j := range Probes {
-		k.Runs.Squares[j] = float64(g.Width) * at(s.gram.VV, count+j, count+j)
+		k.Runs.Squares = append(k.Runs.Squares, float64(g.Width)*at(s.gram.VV, count+j, count+j))
 	}
 	sketch := linalg.New[float64](2*n, k.rows.Cols)
 	linalg.Copy(sketch.View(n, n+count, 0, sketch.Cols), k.rows)

@@ -49,9 +49,18 @@ type Goal struct {
 // StartCount returns the number of vectors to start with, for a sketch of the given size.
 func StartCount(size, width int) int { return min(roundUp(size+1), width) }
 
-// Counts returns the vectors in the first pass, and the most in a later one, probes aside.
+// ProbedCount is StartCount for a first pass that makes the sketch. Its probes fill the last lanes.
+func ProbedCount(size, width int) int { return min(roundUp(size+1+Probes)-Probes, width) }
+
+// Counts returns the vectors in the first pass, and the most in a later one, if there are no probes.
 func (g Goal) Counts() (first, block int) {
 	return StartCount(g.Size, g.Width), min(max(roundUp(g.Rank+g.Rank/5+1), 2*lanes), g.Width)
+}
+
+// MostAtOnce returns the most vectors in a first pass, and in a later one, probes included.
+func (g Goal) MostAtOnce() (first, block int) {
+	first, block = g.Counts()
+	return roundUp(first + Probes), roundUp(block + Probes)
 }
 
 func roundUp(n int) int { return (n + lanes - 1) / lanes * lanes }
@@ -84,6 +93,8 @@ type State struct {
 	// Values are the eigenvalues after the last pass, and Gains the sums of their relative changes in it and in the one before.
 	Values []float64
 	Gains  [2]float64
+	// Gap is the sum of their relative distances from the Ritz values.
+	Gap float64
 	// Converged says that the goal is met, so that only the sketch's bound may need passes.
 	Converged bool
 	// Sketching is set if the first pass also makes the sketch.
@@ -140,7 +151,7 @@ func (s State) Step(fresh Gram) (*State, Plan, Report, error) {
 		}
 	}
 	if !s.Converged {
-		s.expand(pairs, report, probes.Cols > 0, &plan)
+		s.expand(pairs, report, probes.Cols, &plan)
 	}
 	if probes.Cols > 0 {
 		s.Sketching.Current = s.gram.VV.Rows + plan.Next.Cols
@@ -152,8 +163,8 @@ func (s State) Step(fresh Gram) (*State, Plan, Report, error) {
 
 // expand plans the next vectors: the residuals of the pairs that have not converged, and of
 // a few beyond them, which speed up the last wanted ones. It restarts if the basis is full.
-func (s *State) expand(pairs *ritz, report Report, probing bool, plan *Plan) {
-	g, wanted := s.Goal, len(report.Errors)
+func (s *State) expand(pairs *ritz, report Report, probes int, plan *Plan) {
+	g, wanted, probing := s.Goal, len(report.Errors), probes > 0
 	var active []int
 	blurred := false
 	for i := range wanted {
@@ -162,7 +173,7 @@ func (s *State) expand(pairs *ritz, report Report, probing bool, plan *Plan) {
 			blurred = blurred || pairs.blurred(i, cmp.Or(g.Tolerance, math.Sqrt(g.Accuracy/10)))
 		}
 	}
-	count := max(roundUp(len(active)+wanted/5+1), 2*lanes)
+	count := roundUp(max(len(active)+wanted/5+1+probes, 2*lanes)) - probes
 	for i := wanted; i < len(pairs.values) && len(active) < count; i++ {
 		active = append(active, i)
 	}
