@@ -152,7 +152,7 @@ func (f *fit) setOff(s *solver) error {
 	s.Single = worth && inRange && s.goal.SuitsSingle(s.now.Spread)
 	if s.goal.Single = s.Single; s.sketching {
 		s.fresh.v = append(s.fresh.v, f.each(s.Width, pieceVectors, func(block int) task.Recipe {
-			return drawProbes{s.layout, block, f.spec.Seed + uint64(s.passes)}
+			return drawProbes{s.layout, block, f.spec.Seed + uint64(s.passes), f.size.Energy}
 		}))
 	}
 	return f.checkMemory(f.memoryAhead(s.Single))

@@ -11,23 +11,44 @@ import (
 	"github.com/bkifd/bkifd/internal/task"
 )
 
+// faintShare is the part of an average column's energy below which scouts weigh all columns alike.
+const faintShare = 1.0 / 30
+
 func init() { Kinds.Declare("probes", drawProbes{}) }
 
-// drawProbes makes one block of the Gaussian vectors that bound a sketch's error.
+// drawProbes makes one block of the solver's scouts, and of the Gaussian vectors that bound a sketch's error.
 type drawProbes struct {
 	layout
 	Block int
 	Seed  uint64
+	// Energy is the trace of C.
+	Energy float64
 }
 
-func (r drawProbes) Cost(task.Shape) task.Cost { return r.blockCost(krylov.Probes) }
+func (r drawProbes) Cost(task.Shape) task.Cost { return r.blockCost(krylov.Scouts + krylov.Probes) }
 
 func (r drawProbes) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	t := &tall{Attempt: a, layout: r.layout}
-	from, to := r.Width.Range(r.Block)
-	probes := linalg.TakePacked[float32](a.Arena, to-from, krylov.Probes)
-	fillRandom(probes, r.Width, rand.New(rand.NewPCG(r.Seed, uint64(1+r.Block))))
-	err := saveVectors(ctx, t, pieceVectors, r.Block, krylov.Piece[float32]{Matrix: probes})
+	if err := t.open(ctx, r.Offsets); err != nil {
+		return nil, err
+	}
+	energies, err := packed.Energies(ctx, t.opened[r.Offsets].Result, r.Block)
+	if err != nil {
+		return nil, err
+	}
+	vectors := linalg.TakePacked[float32](a.Arena, len(energies), krylov.Scouts+krylov.Probes)
+	fillRandom(vectors, r.Width, rand.New(rand.NewPCG(r.Seed, uint64(1+r.Block))))
+	faint := faintShare * r.Energy / float64(r.Width)
+	for i, energy := range energies {
+		var weight float32 // an empty column has nothing to find
+		if energy > 0 {
+			weight = float32(math.Sqrt(faint / (faint + energy)))
+		}
+		for j := range krylov.Scouts {
+			vectors.Row(i)[j] *= weight
+		}
+	}
+	err = saveVectors(ctx, t, pieceVectors, r.Block, krylov.Piece[float32]{Matrix: vectors})
 	return stored[any]{Pieces: t.saved}, err
 }
 

@@ -195,7 +195,7 @@ func (o Order) describe(out *task.Writer, m *moments.Moments) (float64, error) {
 		task.SaveArray(out, sectionShifted, shifted), task.SaveArray(out, sectionShiftedMeans, means))
 	for blocks, block := Blocks(len(offsets)), 0; block < blocks.Count(); block++ {
 		from, to := blocks.Range(block)
-		err = cmp.Or(err, task.SaveArray(out, offsetsSection(block), offsets[from:to]))
+		err = cmp.Or(err, task.SaveArray(out, offsetsSection(block), offsets[from:to]), task.SaveArray(out, energiesSection(block), energies[from:to]))
 	}
 	return floats.Sum(energies), err
 }
@@ -205,6 +205,13 @@ func offsetsSection(block int) string { return fmt.Sprint("offsets-", block) }
 // Offsets returns what remains to be taken from a tile's rows to centre them, within one block.
 func Offsets(ctx context.Context, columns *task.Result, block int) ([]float64, error) {
 	return task.LoadArray[float64](ctx, columns, offsetsSection(block))
+}
+
+func energiesSection(block int) string { return fmt.Sprint("energies-", block) }
+
+// Energies returns the diagonal of C, within one block.
+func Energies(ctx context.Context, columns *task.Result, block int) ([]float64, error) {
+	return task.LoadArray[float64](ctx, columns, energiesSection(block))
 }
 
 // Heavy returns the columns with the most energy, rising.

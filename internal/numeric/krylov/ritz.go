@@ -74,21 +74,26 @@ func (r *ritz) blurred(i int, target float64) bool {
 }
 
 // residualBasis returns the coefficients of at most limit orthonormal vectors that span the
-// residuals of the given pairs, but for those that are mere rounding.
-func (r *ritz) residualBasis(pairs []int, limit int) matrix {
+// residuals of the given pairs, but for those that are mere rounding, and the given mixtures of all residuals.
+func (r *ritz) residualBasis(pairs []int, mixtures matrix, limit int) matrix {
 	pairs = slices.DeleteFunc(pairs, func(i int) bool {
 		return math.Sqrt(r.square(i)) <= r.epsilon*math.Sqrt(r.values[0]*r.values[i])*clearOfNoise
 	})
+	chosen := linalg.New[float64](len(r.values), len(pairs))
+	for j, i := range pairs {
+		chosen.Row(i)[j] = 1
+	}
+	chosen = beside(chosen, mixtures)
 	// Each length is padded for its rounding, so a residual that is hidden by rounding is
 	// tried as it is, and does not spoil the others.
-	g := build(len(pairs), len(pairs), func(i, j int) float64 {
-		if i == j {
-			return r.square(pairs[i]) + clearOfNoise*r.noise[pairs[i]]
+	g := inner(chosen, product(r.overlaps, chosen))
+	for j := range g.Rows {
+		g.Row(j)[j] = max(at(g, j, j), 0)
+		for i, noise := range r.noise {
+			g.Row(j)[j] += (1 + clearOfNoise) * noise * at(chosen, i, j) * at(chosen, i, j)
 		}
-		return at(r.overlaps, pairs[i], pairs[j])
-	})
-	chosen := build(r.residuals.Rows, len(pairs), func(i, j int) float64 { return at(r.residuals, i, pairs[j]) })
-	return product(chosen, orthonormaliser(g, clearOfNoise*r.epsilon, limit))
+	}
+	return product(r.residuals, product(chosen, orthonormaliser(g, clearOfNoise*r.epsilon, limit)))
 }
 
 // usable reports whether C·x stands clear of rounding for pair i.

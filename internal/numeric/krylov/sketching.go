@@ -14,6 +14,11 @@ import (
 const (
 	// Probes is the number of Gaussian vectors that follow the others in a first pass that makes the sketch.
 	Probes = 24
+	// Scouts is the number of vectors just before the probes that are random too, but weighted to
+	// the columns with little energy. A component of such columns alone, as a few users make who
+	// all rate the same obscure items, is in no start, and plain random vectors take many passes
+	// to raise it above the rest of the spectrum. Scouts take two.
+	Scouts = 4
 	// boundSlack is by what factor the bound may exceed the sketch's error.
 	boundSlack = 3.8
 	// mostProbeSteps is several times what a bound usually takes.

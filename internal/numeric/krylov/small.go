@@ -30,12 +30,16 @@ func halves(a matrix) (v, f matrix) {
 	return a.View(0, a.Rows/2, 0, a.Cols), a.View(a.Rows/2, a.Rows, 0, a.Cols)
 }
 
-// beside returns [a b], where a may be the zero value.
+// beside returns [a b], where either may be the zero value.
 func beside(a, b matrix) matrix {
-	both := linalg.New[float64](b.Rows, a.Cols+b.Cols)
-	if a.Cols > 0 {
-		linalg.Copy(columns(both, 0, a.Cols), a)
+	switch {
+	case a.Cols == 0 && b.Cols > 0:
+		return b
+	case b.Cols == 0:
+		return a
 	}
+	both := linalg.New[float64](b.Rows, a.Cols+b.Cols)
+	linalg.Copy(columns(both, 0, a.Cols), a)
 	linalg.Copy(columns(both, a.Cols, both.Cols), b)
 	return both
 }

@@ -49,8 +49,8 @@ type Goal struct {
 // StartCount returns the number of vectors to start with, for a sketch of the given size.
 func StartCount(size, width int) int { return min(roundUp(size+1), width) }
 
-// ProbedCount is StartCount for a first pass that makes the sketch. Its probes fill the last lanes.
-func ProbedCount(size, width int) int { return min(roundUp(size+1+Probes)-Probes, width) }
+// ProbedCount is StartCount for a first pass that makes the sketch. Its scouts and probes fill the last lanes.
+func ProbedCount(size, width int) int { return min(roundUp(size+Scouts+Probes)-Scouts-Probes, width) }
 
 // Counts returns the vectors in the first pass, and the most in a later one, if there are no probes.
 func (g Goal) Counts() (first, block int) {
@@ -60,7 +60,7 @@ func (g Goal) Counts() (first, block int) {
 // MostAtOnce returns the most vectors in a first pass, and in a later one, probes included.
 func (g Goal) MostAtOnce() (first, block int) {
 	first, block = g.Counts()
-	return roundUp(first + Probes), roundUp(block + Probes)
+	return roundUp(first + Scouts + Probes), roundUp(block + Scouts + Probes)
 }
 
 func roundUp(n int) int { return (n + lanes - 1) / lanes * lanes }
@@ -173,7 +173,13 @@ func (s *State) expand(pairs *ritz, report Report, probes int, plan *Plan) {
 			blurred = blurred || pairs.blurred(i, cmp.Or(g.Tolerance, math.Sqrt(g.Accuracy/10)))
 		}
 	}
-	count := roundUp(max(len(active)+wanted/5+1+probes, 2*lanes)) - probes
+	var scouts matrix
+	if s.Sketching != nil && s.Passes == 1 {
+		end := s.gram.VV.Rows - Probes
+		scouts = inner(pairs.basis, columns(s.gram.VV, end-Scouts, end))
+	}
+	others := scouts.Cols + probes
+	count := roundUp(max(len(active)+wanted/5+1+others, 2*lanes)) - others
 	for i := wanted; i < len(pairs.values) && len(active) < count; i++ {
 		active = append(active, i)
 	}
@@ -182,7 +188,7 @@ func (s *State) expand(pairs *ritz, report Report, probes int, plan *Plan) {
 	if probing && s.gram.VV.Rows > first+4*block {
 		return // the probes are part of the basis, so a restart has to wait for them
 	}
-	plan.Next = pairs.residualBasis(active, g.Width-len(pairs.values))
+	plan.Next = pairs.residualBasis(active, scouts, g.Width-len(pairs.values))
 	if plan.Next.Cols == 0 && s.Passes < g.Least {
 		plan.Next = pairs.vectors(min(lanes, len(pairs.values))) // nothing is left to find, but the passes were asked for
 	}
