@@ -140,3 +140,31 @@ func TestConsumedResultsDoNotPileUp(t *testing.T) {
 		t.Errorf("%d products outlived their passes, and the job left %q", most, left)
 	}
 }
+
+// The rows here are orthogonal, so each one's energy is an eigenvalue. The last row lies in
+// columns too light to be sketched, and only just earns its place among the components.
+func TestAComponentInTheLightColumnsAloneIsFound(t *testing.T) {
+	const rank, heavy, light = 10, 1500, 9000
+	energy := func(i int) float64 {
+		if i < rank {
+			return 10 - float64(i)
+		}
+		return 0.7 - float64(i)/1e5
+	}
+	for _, lead := range []float64{1.01, 1.04} {
+		var lines strings.Builder
+		for i := range heavy {
+			fmt.Fprintf(&lines, "%d,%d,%.17g\n", i, i, math.Sqrt(energy(i)))
+		}
+		for j := range light {
+			fmt.Fprintf(&lines, "%d,%d,%.17g\n", heavy, heavy+j, math.Sqrt(lead*energy(rank-1)/light))
+		}
+		spec := specFor(t, "user,item,rating\n"+lines.String())
+		spec.Rank, spec.Center = rank, false
+		_, summary := jobtest.MustRun(t, spec)
+		want := min(lead*energy(rank-1), energy(rank-2))
+		if got := math.Pow(summary.SingularValues[rank-1], 2); math.Abs(got/want-1) > spec.Accuracy {
+			t.Errorf("the last eigenvalue is %g, and not %g", got, want)
+		}
+	}
+}

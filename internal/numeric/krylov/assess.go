@@ -18,6 +18,8 @@ const (
 	caution = 2
 	// settledShare is the part of the target below which a pair needs no more work.
 	settledShare = 0.5
+	// mostRivals is the most unwanted pairs that a pass follows up.
+	mostRivals = 4
 )
 
 // rounding returns the relative error that products leave in an eigenvalue.
@@ -42,8 +44,11 @@ func (g Goal) settled(r Report, i int) bool {
 //
 // If each pass gains q times what the one before did, what is left is the last gain times
 // q/(1 − q). This alone would take a stalled iteration for a converged one.
-func (s *State) assess(pairs *ritz, values []float64) Report {
-	g := s.Goal
+//
+// Neither sees a component that is still on its way up. So the last wanted value is also in
+// doubt by as much as a rival may overtake it. It returns the rivals' mixtures of residuals.
+func (s *State) assess(pairs *ritz, found estimates) (_ Report, rivals matrix) {
+	g, values := s.Goal, found.values
 	wanted := g.Rank
 	if g.Share > 0 && g.Energy > 0 {
 		wanted, _ = spectral.RankFor(floats.ScaleTo(make([]float64, wanted), 1/g.Energy, values[:wanted]), g.Share)
@@ -70,7 +75,7 @@ func (s *State) assess(pairs *ritz, values []float64) Report {
 	if restarted := s.Shifts[0] > 0; !restarted {
 		// Gains that fall fast show the residuals to lie well below μ, unless a value is
 		// very near it. After a restart they fall by fits.
-		usual = caution * (1 + 2*ahead)
+		usual = caution * (1 + ahead)
 	}
 	report := Report{Values: values, Errors: make([]float64, wanted), Residuals: make([]float64, wanted)}
 	for i, value := range values[:wanted] {
@@ -85,10 +90,18 @@ func (s *State) assess(pairs *ritz, values []float64) Report {
 		report.Errors[i] = min(estimate+g.rounding(max(values[0], floor), size), 1)
 		report.Residuals[i] = math.Sqrt(pairs.square(i)) / size
 	}
+	last := wanted - 1
+	for j := wanted; j < len(values); j++ {
+		// One more product will lift it about as much as the last did.
+		lead := (values[j] + found.lifts[j] - values[last]) / max(values[last], floor)
+		if report.Errors[last] = max(report.Errors[last], min(lead, 1)); lead > settledShare*g.Accuracy && s.Passes > 1 && rivals.Cols < mostRivals {
+			rivals = beside(rivals, columns(found.mixtures, j, j+1))
+		}
+	}
 	met := (g.Accuracy == 0 || floats.Max(report.Errors) <= g.Accuracy) && (g.Tolerance == 0 || floats.Max(report.Residuals) < g.Tolerance)
 	s.Values, s.Gains, s.Gap = values, [2]float64{gain, s.Gains[0]}, floats.Sum(gaps)
 	s.Converged = met && s.Passes >= g.Least || s.Passes >= g.Most
-	return report
+	return report, rivals
 }
 
 // rate returns the share of a pass's gain that the next is expected to gain, given the sums of the

@@ -109,6 +109,15 @@ func (s *State) probe(values []float64) (sketch, probes matrix, err error) {
 	return sketch, build(2*n, Probes, func(i, j int) float64 { return at(probes, i, j) / lengths[j] }), nil
 }
 
+// scouts returns the mixtures of residuals that take the scouts their second step, if it is time for that.
+func (s *State) scouts(pairs *ritz) matrix {
+	if s.Sketching == nil || s.Passes > 1 {
+		return matrix{}
+	}
+	end := s.gram.VV.Rows - Probes
+	return inner(pairs.basis, columns(s.gram.VV, end-Scouts, end))
+}
+
 // shrink makes B from the first pass. It leaves the probes out, since the bound needs R to be independent of them.
 func (k *Sketching) shrink(s *State) (matrix, error) {
 	g, n := s.Goal, s.gram.VV.Rows
@@ -117,12 +126,12 @@ func (k *Sketching) shrink(s *State) (matrix, error) {
 	if err != nil {
 		return matrix{}, err
 	}
-	values, vectors, err := pairs.nystrom(g.Size)
-	if err != nil || len(values) == 0 {
+	found, err := pairs.nystrom(g.Size)
+	if err != nil || len(found.values) == 0 {
 		return matrix{}, cmp.Or(err, ErrDependent)
 	}
-	k.Squares, k.Shrinkage = Shrink(values, g.Size, g.Single)
-	_, f := halves(vectors)
+	k.Squares, k.Shrinkage = Shrink(found.values, g.Size, g.Single)
+	_, f := halves(found.vectors)
 	for j := len(k.Squares) - 1; j >= 0; j-- { // only what comes from F is a row of P
 		if at(inner(columns(f, j, j+1), columns(f, j, j+1)), 0, 0) == 0 {
 			k.Squares = k.Squares[:j]

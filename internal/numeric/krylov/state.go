@@ -60,7 +60,7 @@ func (g Goal) Counts() (first, block int) {
 // MostAtOnce returns the most vectors in a first pass, and in a later one, probes included.
 func (g Goal) MostAtOnce() (first, block int) {
 	first, block = g.Counts()
-	return roundUp(first + Scouts + Probes), roundUp(block + Scouts + Probes)
+	return roundUp(first + Scouts + Probes), roundUp(block + mostRivals + Probes)
 }
 
 func roundUp(n int) int { return (n + lanes - 1) / lanes * lanes }
@@ -136,22 +136,23 @@ func (s State) Step(fresh Gram) (*State, Plan, Report, error) {
 	if err != nil {
 		return nil, Plan{}, Report{}, err
 	}
-	values, vectors, err := pairs.nystrom(StartCount(g.Size, g.Width))
+	found, err := pairs.nystrom(StartCount(g.Size, g.Width))
 	if err != nil {
 		return nil, Plan{}, Report{}, err
 	}
-	if len(values) < g.Rank {
+	if len(found.values) < g.Rank {
 		return nil, Plan{}, Report{}, ErrDependent
 	}
-	plan, report := Plan{Components: vectors}, s.assess(pairs, values)
+	plan := Plan{Components: found.vectors}
+	report, rivals := s.assess(pairs, found)
 	var probes matrix
 	if s.Sketching != nil {
-		if plan.Sketch, probes, err = s.probe(values); err != nil {
+		if plan.Sketch, probes, err = s.probe(found.values); err != nil {
 			return nil, Plan{}, Report{}, err
 		}
 	}
 	if !s.Converged {
-		s.expand(pairs, report, probes.Cols, &plan)
+		s.expand(pairs, report, beside(rivals, s.scouts(pairs)), probes.Cols, &plan)
 	}
 	if probes.Cols > 0 {
 		s.Sketching.Current = s.gram.VV.Rows + plan.Next.Cols
@@ -162,8 +163,9 @@ func (s State) Step(fresh Gram) (*State, Plan, Report, error) {
 }
 
 // expand plans the next vectors: the residuals of the pairs that have not converged, and of
-// a few beyond them, which speed up the last wanted ones. It restarts if the basis is full.
-func (s *State) expand(pairs *ritz, report Report, probes int, plan *Plan) {
+// a few beyond them, which speed up the last wanted ones, and the given mixtures of residuals.
+// It restarts if the basis is full.
+func (s *State) expand(pairs *ritz, report Report, mixtures matrix, probes int, plan *Plan) {
 	g, wanted, probing := s.Goal, len(report.Errors), probes > 0
 	var active []int
 	blurred := false
@@ -173,12 +175,7 @@ func (s *State) expand(pairs *ritz, report Report, probes int, plan *Plan) {
 			blurred = blurred || pairs.blurred(i, cmp.Or(g.Tolerance, math.Sqrt(g.Accuracy/10)))
 		}
 	}
-	var scouts matrix
-	if s.Sketching != nil && s.Passes == 1 {
-		end := s.gram.VV.Rows - Probes
-		scouts = inner(pairs.basis, columns(s.gram.VV, end-Scouts, end))
-	}
-	others := scouts.Cols + probes
+	others := mixtures.Cols + probes
 	count := roundUp(max(len(active)+wanted/5+1+others, 2*lanes)) - others
 	for i := wanted; i < len(pairs.values) && len(active) < count; i++ {
 		active = append(active, i)
@@ -188,7 +185,7 @@ func (s *State) expand(pairs *ritz, report Report, probes int, plan *Plan) {
 	if probing && s.gram.VV.Rows > first+4*block {
 		return // the probes are part of the basis, so a restart has to wait for them
 	}
-	plan.Next = pairs.residualBasis(active, scouts, g.Width-len(pairs.values))
+	plan.Next = pairs.residualBasis(active, mixtures, g.Width-len(pairs.values))
 	if plan.Next.Cols == 0 && s.Passes < g.Least {
 		plan.Next = pairs.vectors(min(lanes, len(pairs.values))) // nothing is left to find, but the passes were asked for
 	}
