@@ -144,7 +144,7 @@ func TestConsumedResultsDoNotPileUp(t *testing.T) {
 // The rows here are orthogonal, so each one's energy is an eigenvalue. The last row lies in
 // columns too light to be sketched, and only just earns its place among the components.
 func TestAComponentInTheLightColumnsAloneIsFound(t *testing.T) {
-	const rank, heavy, light = 10, 1500, 9000
+	const rank, heavy, light = 10, 2100, 9000
 	energy := func(i int) float64 {
 		if i < rank {
 			return 10 - float64(i)

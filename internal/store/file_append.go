@@ -6,7 +6,7 @@ import (
 )
 
 // copyStep is how much the kernel copies between two looks at the context.
-const copyStep = 64 << 20
+const copyStep = 8 << 20
 
 // append relies on io.CopyN between two files, which is copy_file_range on Linux.
 func (f *fileSink) append(ctx context.Context, from span) error {
@@ -23,6 +23,7 @@ func (f *fileSink) append(ctx context.Context, from span) error {
 				return copied, err
 			}
 			n, err := io.CopyN(f.temp, source.file, min(copyStep, from.length-copied))
+			f.grown(n)
 			if copied += n; err != nil {
 				return copied, fileError("copy "+from.obj.URL+" to", f.url, err)
 			}

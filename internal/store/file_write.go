@@ -11,8 +11,13 @@ import (
 	"slices"
 )
 
-// tempPrefix starts the name of an unfinished file.
-const tempPrefix = ".bkifd-tmp-"
+const (
+	// tempPrefix starts the name of an unfinished file.
+	tempPrefix = ".bkifd-tmp-"
+	// writebackBytes is how much of a durable file is gathered before the disk is set to work
+	// on it, so that little is left to wait for at the end.
+	writebackBytes = 2 << 20
+)
 
 // fileSink writes a temporary file beside the target and renames it.
 type fileSink struct {
@@ -23,6 +28,8 @@ type fileSink struct {
 	temp     *os.File
 	tempName string
 	made     []string // Folders made for this file, outermost first.
+	// The bytes written so far, and those of them that the disk has been given.
+	size, started int64
 }
 
 func (s fileStore) Create(ctx context.Context, url string) (Writer, error) {
@@ -94,7 +101,16 @@ func (f *fileSink) makeFolder(folder string) error {
 
 func (f *fileSink) Write(p []byte) (int, error) {
 	n, err := f.temp.Write(p)
+	f.grown(int64(n))
 	return n, f.wrap(err)
+}
+
+func (f *fileSink) grown(bytes int64) {
+	f.size += bytes
+	if ready := (f.size - f.started) / writebackBytes * writebackBytes; f.durable && ready > 0 {
+		startWriteback(f.temp, f.started, ready)
+		f.started += ready
+	}
 }
 
 // probe catches a name that is too long, which shows only once its folder exists.

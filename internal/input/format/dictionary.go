@@ -2,6 +2,7 @@ package format
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -66,6 +67,33 @@ func (d *Dictionary) IndexSmall(labels []int32) {
 			labels[i] = d.addSmall(n, strconv.AppendUint(digits[:0], n, 10))
 		}
 	}
+}
+
+// IndexAll is Index for many labels. One that Index refuses gets -1, and the first such error is returned.
+func (d *Dictionary) IndexAll(labels []string) (indices []int32, first error) {
+	indices = make([]int32, len(labels))
+	if d.HasRoom() && parseSmall(indices, labels) {
+		d.IndexSmall(indices)
+		return indices, nil
+	}
+	for i, label := range labels {
+		index, err := d.Index([]byte(label))
+		if indices[i] = index; err != nil {
+			indices[i], first = -1, cmp.Or(first, err)
+		}
+	}
+	return indices, first
+}
+
+// parseSmall sets numbers to the labels' values, and reports whether all are small integers.
+func parseSmall(numbers []int32, labels []string) bool {
+	for i, label := range labels {
+		n, small := smallInteger(label)
+		if numbers[i] = int32(n); !small {
+			return false
+		}
+	}
+	return true
 }
 
 // Index returns the index of label, adding it if it is new.

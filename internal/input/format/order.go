@@ -39,14 +39,7 @@ func (l Layout) Numbered() bool {
 // orderSmall sorts labels without comparing them, if all are small integers that leave few gaps.
 func orderSmall(seen []string) (columns []string, ok bool) {
 	numbers := make([]int32, len(seen))
-	for i, label := range seen {
-		n, small := smallInteger(label)
-		if !small {
-			return nil, false
-		}
-		numbers[i] = int32(n)
-	}
-	if len(seen) == 0 || int(slices.Max(numbers)) > 256*len(seen) {
+	if len(seen) == 0 || !parseSmall(numbers, seen) || int(slices.Max(numbers)) > 256*len(seen) {
 		return nil, false
 	}
 	places := make([]int32, slices.Max(numbers)+1) // 1 + where seen has each

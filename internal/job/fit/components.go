@@ -107,16 +107,14 @@ func newPolisher(ctx context.Context, t *tall, components byBlock) (*polisher, e
 	return p, nil
 }
 
-// block returns one block of the model's components, with a row for each column.
-func (p *polisher) block(ctx context.Context, block int) (linalg.Matrix[float64], error) {
-	rough, err := loadPiece[float64](ctx, p.tall, p.components[block], block)
-	if err != nil {
-		return rough.Matrix, err
-	}
-	defer linalg.Free(p.Arena, rough.Data)
-	polished := linalg.TakePacked[float64](p.Arena, rough.Rows, rough.Cols)
-	linalg.Gemm(false, false, 1, rough.Matrix, p.turn, 0, polished)
-	return polished, nil
+// eachBand passes on one block of the model's components, with a row for each column, a band at a time.
+func (p *polisher) eachBand(ctx context.Context, block int, visit func(band krylov.Piece[float64])) error {
+	polished := newBand[float64](p.shape(p.components[block], block))
+	return eachBand(ctx, p.tall, p.components[block], block, func(rough krylov.Piece[float64]) {
+		band := polished.View(0, rough.Rows, 0, rough.Cols)
+		linalg.Gemm(false, false, 1, rough.Matrix, p.turn, 0, band)
+		visit(krylov.Piece[float64]{Present: rough.Present, Matrix: band})
+	})
 }
 
 // polish writes one block of a wide model's components, as the file has them.
@@ -127,15 +125,20 @@ type polish struct {
 	Rank       int
 }
 
-func (r polish) Cost(task.Shape) task.Cost { return r.blockCost(3 * r.Rank) }
+func (r polish) Cost(task.Shape) task.Cost { return r.blockCost(r.Rank) }
 
 func (r polish) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	t := &tall{Attempt: a, layout: r.layout}
 	p, err := newPolisher(ctx, t, r.Components)
-	if err := cmp.Or(err, t.reserve(3*r.Rank)); err != nil {
+	if err := cmp.Or(err, t.reserve(r.Rank)); err != nil {
 		return nil, err
 	}
-	polished, err := p.block(ctx, r.Block)
+	from, to := r.Width.Range(r.Block)
+	polished := linalg.TakePacked[float64](a.Arena, to-from, r.Rank)
+	err = p.eachBand(ctx, r.Block, func(band krylov.Piece[float64]) {
+		top := band.Place(0)
+		linalg.Copy(polished.View(top, top+band.Rows, 0, band.Cols), band.Matrix)
+	})
 	if err == nil {
 		err = savePiece(t, pieceComponents, r.Block, krylov.Piece[float64]{Matrix: polished})
 	}

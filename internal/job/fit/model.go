@@ -126,17 +126,18 @@ func (r buildModel) fill(ctx context.Context, p *polisher, m *model.Model) error
 	m.Sketch.B, m.Components = factor.ToDense(b), linalg.TakePacked[float64](p.Arena, m.Rank(), width)
 	errs := make([]error, 2*r.Width.Count())
 	linalg.Parallel(len(errs), func(n int) {
-		block, into := n/2, b
-		var part krylov.Piece[float64]
-		if n%2 == 0 {
-			part, errs[n] = loadPiece[float64](ctx, p.tall, r.Sketch[block], block)
-		} else {
-			into = m.Components
-			part.Matrix, errs[n] = p.block(ctx, block)
+		block := n / 2
+		from, _ := r.Width.Range(block)
+		into := func(array linalg.Matrix[float64]) func(krylov.Piece[float64]) {
+			return func(band krylov.Piece[float64]) {
+				left := from + band.Place(0)
+				linalg.Transpose(array.View(0, array.Rows, left, left+band.Rows), band.Matrix)
+			}
 		}
-		if from, to := r.Width.Range(block); errs[n] == nil {
-			linalg.Transpose(into.View(0, into.Rows, from, to), part.Matrix)
-			linalg.Free(p.Arena, part.Data)
+		if n%2 == 0 {
+			errs[n] = eachBand(ctx, p.tall, r.Sketch[block], block, into(b))
+		} else {
+			errs[n] = p.eachBand(ctx, block, into(m.Components))
 		}
 	})
 	return cmp.Or(errs...)

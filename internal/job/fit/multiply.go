@@ -43,25 +43,25 @@ func gather[T linalg.Float](ctx context.Context, t *tall, m multiplier, dst lina
 		first, end, places := m.Width.Within(block, span.Columns)
 		wanted, left := krylov.Piece[T]{Present: places}, 0
 		for i := 0; i < len(m.Vectors) && first < end; i++ {
-			p, err := loadPiece[T](ctx, t, m.Vectors[i][block], block)
-			if err != nil {
+			width, next := t.shape(m.Vectors[i][block], block).Cols, 0
+			row := func(i int) []T { return dst.Row(span.Number(first + i))[left:][:width] }
+			clearUpTo := func(place int) {
+				for ; next < end-first && wanted.Place(next) < place; next++ {
+					clear(row(next))
+				}
+			}
+			err := eachBand(ctx, t, m.Vectors[i][block], block, func(band krylov.Piece[T]) {
+				for held, place := range band.Present {
+					if clearUpTo(int(place)); next < end-first && wanted.Place(next) == int(place) {
+						copy(row(next), band.Row(held))
+						next++
+					}
+				}
+			})
+			if clearUpTo(packed.BlockWidth); err != nil {
 				return err
 			}
-			for row, held := 0, 0; row < end-first; row++ {
-				if p.Present == nil {
-					held = wanted.Place(row)
-				}
-				for held < p.Rows && p.Place(held) < wanted.Place(row) {
-					held++
-				}
-				if to := dst.Row(span.Number(first + row))[left:][:p.Cols]; held < p.Rows && p.Place(held) == wanted.Place(row) {
-					copy(to, p.Row(held))
-				} else {
-					clear(to)
-				}
-			}
-			left += p.Cols
-			linalg.Free(t.Arena, p.Data)
+			left += width
 		}
 	}
 	return nil
@@ -70,22 +70,17 @@ func gather[T linalg.Float](ctx context.Context, t *tall, m multiplier, dst lina
 // saveImages stores a product, which has a row for each of a span's columns and comes as panels
 // side by side. sums goes with each piece.
 func saveImages[T linalg.Float](t *tall, panels []linalg.Matrix[T], span packed.Span, sums []float64) (err error) {
-	inOrder := len(panels) == 1 && span.Numbers == nil
+	count := 0
+	for _, panel := range panels {
+		count += panel.Cols
+	}
 	for block := span.First; block < span.End && err == nil; block++ {
 		first, end, places := t.Width.Within(block, span.Columns)
-		p := krylov.Piece[T]{Present: places, Matrix: panels[0].View(first, end, 0, panels[0].Cols)}
-		if !inOrder {
-			p.Matrix = linalg.TakePacked[T](t.Arena, end-first, len(sums))
-			for i := range p.Rows {
-				row := p.Row(i)
-				for _, panel := range panels {
-					row = row[copy(row, panel.Row(span.Number(first+i))):]
-				}
+		err = saveRows(t, pieceImages, block, pieceShape{Rows: end - first, Cols: count, Along: sums}, places, func(i int, row []T) {
+			for _, panel := range panels {
+				row = row[copy(row, panel.Row(span.Number(first+i))):]
 			}
-		}
-		if err = savePiece(t, pieceImages, block, p, func(shape *pieceShape) { shape.Along = sums }); !inOrder {
-			linalg.Free(t.Arena, p.Data)
-		}
+		})
 	}
 	return err
 }

@@ -34,7 +34,7 @@ func (r multiplyTile) band() int {
 
 func (r multiplyTile) memory(count int) int64 {
 	span := min(int(r.Width), packed.BlockWidth)
-	return r.Tile.Memory() + r.numberBytes()*int64(count)*int64(r.band()+3*span)
+	return r.Tile.Memory() + r.numberBytes()*int64(count)*int64(r.band()+2*span)
 }
 
 func (r multiplyTile) Cost(task.Shape) task.Cost {
@@ -70,14 +70,11 @@ func runTile[T linalg.Float](ctx context.Context, t *tall, r multiplyTile) (any,
 	for top := 0; top < r.Tile.Rows; top += r.band() {
 		bottom := min(top+r.band(), r.Tile.Rows)
 		scores := room.View(0, bottom-top, 0, count)
-		entries := func(span packed.Span) *linalg.Sparse[T] {
-			e := span.Entries
-			return linalg.NewSparse(t.Arena, linalg.CSR[T]{Rows: bottom - top, Cols: e.Cols, RowStart: e.RowStart[top : bottom+1], Index: e.Index, Value: values, Coded: e.Coded})
-		}
+		entries := make([]*linalg.Sparse[T], len(spans))
 		for i := range scores.Rows {
 			copy(scores.Row(i), origin)
 		}
-		for _, span := range spans {
+		for n, span := range spans {
 			v := vectors.View(0, len(span.Columns), 0, count)
 			if top == 0 {
 				err = gather(ctx, t, r.multiplier, v, span)
@@ -85,19 +82,23 @@ func runTile[T linalg.Float](ctx context.Context, t *tall, r multiplyTile) (any,
 			if err := cmp.Or(err, ctx.Err()); err != nil {
 				return nil, err
 			}
-			entries(span).MulAdd(scores, v)
+			e := span.Entries
+			entries[n] = linalg.NewSparse(t.Arena, linalg.CSR[T]{
+				Rows: bottom - top, Cols: e.Cols, RowStart: e.RowStart[top : bottom+1], Index: e.Index, Value: values, Coded: e.Coded,
+			})
+			entries[n].MulAdd(scores, v)
 		}
 		linalg.CombineRows(own, ones[:scores.Rows], scores)
 		linalg.Convert(wide, own)
 		floats.Add(sums, wide)
-		for _, span := range spans {
-			a, left := entries(span), 0
+		for n, span := range spans {
+			left := 0
 			for _, panel := range images {
 				y := panel.View(0, len(span.Columns), 0, panel.Cols)
 				if top == 0 {
 					y.Clear()
 				}
-				a.MulTransAdd(y, scores.View(0, scores.Rows, left, left+y.Cols))
+				entries[n].MulTransAdd(y, scores.View(0, scores.Rows, left, left+y.Cols))
 				left += y.Cols
 			}
 			if bottom == r.Tile.Rows {

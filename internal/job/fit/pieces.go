@@ -144,27 +144,31 @@ func offsets[T linalg.Float](ctx context.Context, t *tall, block int) (linalg.Ma
 	return factor.As[T](frame.Vector(means)), err
 }
 
-// savePiece stores a packed piece. amend may add to its description.
-func savePiece[T linalg.Float](t *tall, name string, block int, p krylov.Piece[T], amend ...func(*pieceShape)) error {
-	section, sum := pieceSection(name, block), crc32.NewIEEE()
-	shape := pieceShape{Rows: p.Rows, Cols: p.Cols, Single: binary.Size(T(0)) == 4, Partial: p.Present != nil}
+// savePiece stores a packed piece, with its Along if it has one.
+func savePiece[T linalg.Float](t *tall, name string, block int, p krylov.Piece[T], along ...float64) error {
+	sum := crc32.NewIEEE()
 	var sums []io.Writer
 	if t.Width.Wide() && (name == pieceSketch || name == pieceComponents) {
 		sums = append(sums, sum)
 	}
-	err := task.SaveArray(t.Out, section, p.Data[:p.Rows*p.Cols], sums...)
-	if shape.CRC = sum.Sum32(); shape.Partial {
-		err = cmp.Or(err, task.SaveArray(t.Out, section+"-present", p.Present))
-	}
-	for _, change := range amend {
-		change(&shape)
-	}
+	err := task.SaveArray(t.Out, pieceSection(name, block), p.Data[:p.Rows*p.Cols], sums...)
+	return cmp.Or(err, describePiece[T](t, name, block, pieceShape{Rows: p.Rows, Cols: p.Cols, Along: along, CRC: sum.Sum32()}, p.Present))
+}
+
+// describePiece completes a piece whose numbers have been stored.
+func describePiece[T linalg.Float](t *tall, name string, block int, shape pieceShape, present []int32) error {
 	if t.saved == nil {
 		t.saved = map[string]pieceShape{}
 	}
-	t.saved[section] = shape
-	return err
+	section := pieceSection(name, block)
+	shape.Single, shape.Partial = isSingle[T](), present != nil
+	if t.saved[section] = shape; !shape.Partial {
+		return nil
+	}
+	return task.SaveArray(t.Out, section+"-present", present)
 }
+
+func isSingle[T linalg.Float]() bool { return binary.Size(T(0)) == 4 }
 
 // saveVectors is savePiece for vectors that a pass will multiply.
 func saveVectors[T linalg.Float](ctx context.Context, t *tall, name string, block int, p krylov.Piece[T]) error {
@@ -179,38 +183,38 @@ func saveVectors[T linalg.Float](ctx context.Context, t *tall, name string, bloc
 			floats.AddScaled(along, means.Data[p.Place(i)], wide)
 		}
 	}
-	return savePiece(t, name, block, p, func(shape *pieceShape) { shape.Along = along })
+	return savePiece(t, name, block, p, along...)
+}
+
+// loadPresent returns the rows that a piece of an opened result has, or nil if it has all.
+func (t *tall) loadPresent(ctx context.Context, p piece, block int) ([]int32, error) {
+	if !t.shape(p, block).Partial {
+		return nil, nil
+	}
+	present, err := task.LoadArray[int32](ctx, t.opened[p.Result].Result, pieceSection(p.Name, block)+"-present")
+	if present == nil {
+		present = []int32{}
+	}
+	return present, err
 }
 
 // loadPiece reads a piece of an opened result into the arena, in precision T.
 func loadPiece[T linalg.Float](ctx context.Context, t *tall, p piece, block int) (loaded krylov.Piece[T], err error) {
-	from, section, shape := t.opened[p.Result].Result, pieceSection(p.Name, block), t.shape(p, block)
-	if shape.Partial {
-		if loaded.Present, err = task.LoadArray[int32](ctx, from, section+"-present"); loaded.Present == nil {
-			loaded.Present = []int32{}
-		}
-	}
-	if err := cmp.Or(err, ctx.Err()); err != nil {
+	shape := t.shape(p, block)
+	if loaded.Present, err = t.loadPresent(ctx, p, block); err != nil {
 		return loaded, err
 	}
-	if shape.Single {
-		loaded.Matrix, err = loadAs[T, float32](ctx, t, from, section, shape)
-	} else {
-		loaded.Matrix, err = loadAs[T, float64](ctx, t, from, section, shape)
+	if shape.Single == isSingle[T]() {
+		loaded.Matrix = linalg.Matrix[T]{Rows: shape.Rows, Cols: shape.Cols, Stride: shape.Cols}
+		loaded.Data, err = task.LoadArray[T](ctx, t.opened[p.Result].Result, pieceSection(p.Name, block))
+		return loaded, cmp.Or(err, ctx.Err())
 	}
-	return loaded, err
-}
-
-func loadAs[T, S linalg.Float](ctx context.Context, t *tall, from *task.Result, section string, shape pieceShape) (linalg.Matrix[T], error) {
-	data, err := task.LoadArray[S](ctx, from, section)
-	read := linalg.Matrix[S]{Rows: shape.Rows, Cols: shape.Cols, Stride: shape.Cols, Data: data}
-	if same, ok := any(read).(linalg.Matrix[T]); ok || err != nil {
-		return same, err
-	}
-	converted := linalg.TakePacked[T](t.Arena, shape.Rows, shape.Cols)
-	linalg.Copy(converted, read)
-	linalg.Free(t.Arena, data)
-	return converted, nil
+	loaded.Matrix = linalg.TakePacked[T](t.Arena, shape.Rows, shape.Cols)
+	top := 0
+	return loaded, eachBand(ctx, t, p, block, func(band krylov.Piece[T]) {
+		linalg.Copy(loaded.View(top, top+band.Rows, 0, band.Cols), band.Matrix)
+		top += band.Rows
+	})
 }
 
 // lazily returns opened pieces for the solver, which loads each when it needs it.

@@ -37,7 +37,7 @@ type addProducts struct {
 	count  int // of vectors, at most
 }
 
-func (r addProducts) Cost(task.Shape) task.Cost { return r.blockCost(2 * r.count) }
+func (r addProducts) Cost(task.Shape) task.Cost { return r.blockCost(r.count) }
 
 func (r addProducts) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	if err := a.Reserve(r.Cost(task.Shape{}).Memory - task.BaseMemory); err != nil {
@@ -51,7 +51,7 @@ func (r addProducts) Run(ctx context.Context, a *task.Attempt) (any, error) {
 func runSum[T linalg.Float](ctx context.Context, t *tall, r addProducts) (any, error) {
 	total, sums, err := sumOf[T](ctx, t, r)
 	if err == nil {
-		err = savePiece(t, pieceImages, r.Block, krylov.Piece[T]{Matrix: total}, func(shape *pieceShape) { shape.Along = sums })
+		err = savePiece(t, pieceImages, r.Block, krylov.Piece[T]{Matrix: total}, sums...)
 	}
 	return stored[any]{Pieces: t.saved}, err
 }
@@ -61,19 +61,16 @@ func sumOf[T linalg.Float](ctx context.Context, t *tall, r addProducts) (total l
 	if err := t.open(ctx, r.Shares...); err != nil {
 		return total, nil, err
 	}
-	for i, share := range r.Shares {
-		p, err := loadPiece[T](ctx, t, piece{share, pieceImages}, r.Block)
-		if err != nil {
+	from, to := r.Width.Range(r.Block)
+	count := t.shape(piece{r.Shares[0], pieceImages}, r.Block).Cols
+	total, sums = linalg.TakePacked[T](t.Arena, to-from, count), make([]float64, count)
+	total.Clear()
+	for _, share := range r.Shares {
+		images := piece{share, pieceImages}
+		if err := eachBand(ctx, t, images, r.Block, func(band krylov.Piece[T]) { band.AddTo(total) }); err != nil {
 			return total, nil, err
 		}
-		if i == 0 {
-			from, to := r.Width.Range(r.Block)
-			total, sums = linalg.TakePacked[T](t.Arena, to-from, p.Cols), make([]float64, p.Cols)
-			total.Clear()
-		}
-		p.AddTo(total)
-		linalg.Free(t.Arena, p.Data)
-		if own := t.shape(piece{share, pieceImages}, r.Block).Along; own != nil {
+		if own := t.shape(images, r.Block).Along; own != nil {
 			floats.Add(sums, own)
 		}
 	}

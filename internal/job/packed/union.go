@@ -95,12 +95,14 @@ func (r union) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	total, labels, places, err := r.join(ctx, a, children)
+	var known format.Dictionary
+	total, places, err := r.join(ctx, a, children, &known)
 	if err != nil {
 		return nil, err
 	}
+	labels := known.List()
 	if total.Touched = len(labels); r.Order != nil {
-		if labels, err = r.Order.arrange(ctx, a, labels, places); err != nil {
+		if labels, err = r.Order.arrange(ctx, a, &known, places); err != nil {
 			return nil, err
 		}
 	}
@@ -129,32 +131,29 @@ func (r union) Run(ctx context.Context, a *task.Attempt) (any, error) {
 
 func placesSection(child int) string { return fmt.Sprint("places-", child) }
 
-// join returns the children's totals and distinct labels, and the place among those of each child's.
-func (union) join(ctx context.Context, a *task.Attempt, children []*task.Result) (total Summary, labels []string, places [][]int32, _ error) {
-	var known format.Dictionary
+// join adds the children's labels to known. It returns their totals, and the place among those labels of each child's.
+func (union) join(ctx context.Context, a *task.Attempt, children []*task.Result, known *format.Dictionary) (total Summary, places [][]int32, _ error) {
 	for _, child := range children {
 		s, err := task.Facts[Summary](child)
-		if err := cmp.Or(err, ctx.Err(), a.Reserve(ColumnsMemory(int64(len(labels)+s.Width/2)))); err != nil {
-			return total, nil, nil, err
+		if err := cmp.Or(err, ctx.Err(), a.Reserve(ColumnsMemory(int64(len(known.List())+s.Width/2)))); err != nil {
+			return total, nil, err
 		}
 		total.Rows, total.Peak, total.Parts = total.Rows+s.Rows, max(total.Peak, s.Peak), append(total.Parts, s.Parts...)
 		own, err := Labels(ctx, child)
 		if err != nil {
-			return total, nil, nil, err
+			return total, nil, err
 		}
-		place := make([]int32, len(own))
-		for j, label := range own {
-			if place[j], err = known.Index([]byte(label)); err != nil {
-				return total, nil, nil, err
-			}
+		place, err := known.IndexAll(own)
+		if places = append(places, place); err != nil {
+			return total, nil, err
 		}
-		labels, places = known.List(), append(places, place)
 	}
-	return total, labels, places, nil
+	return total, places, nil
 }
 
 // arrange returns the model's columns, and changes places to be among those.
-func (o Order) arrange(ctx context.Context, a *task.Attempt, labels []string, places [][]int32) ([]string, error) {
+func (o Order) arrange(ctx context.Context, a *task.Attempt, known *format.Dictionary, places [][]int32) ([]string, error) {
+	labels := known.List()
 	ordered, err := o.Layout.Order(labels)
 	if err == nil {
 		ordered, err = prepare.Columns(ctx, a, o.Steps, ordered)
@@ -162,7 +161,14 @@ func (o Order) arrange(ctx context.Context, a *task.Attempt, labels []string, pl
 	if err := cmp.Or(err, a.Reserve(ColumnsMemory(int64(len(ordered))))); err != nil {
 		return nil, err
 	}
-	moved := rows.Match(labels, ordered)
+	from, err := known.IndexAll(ordered)
+	if err != nil {
+		return nil, err
+	}
+	moved := slices.Repeat([]int32{-1}, len(known.List()))
+	for column, at := range from {
+		moved[at] = int32(column)
+	}
 	for _, place := range places {
 		for j, at := range place {
 			if place[j] = moved[at]; place[j] < 0 {

@@ -5,6 +5,7 @@ package moments
 import (
 	"io"
 	"math"
+	"slices"
 
 	"github.com/bkifd/bkifd/internal/frame"
 	"github.com/bkifd/bkifd/internal/numeric/batch"
@@ -38,9 +39,13 @@ func (m *Moments) Add(other *Moments) {
 		return
 	}
 	share := float64(other.Rows) / float64(rows)
-	for j, at := range from {
+	for j := range m.Mean {
+		at := j
+		if from != nil {
+			at = from[j]
+		}
 		var mean, low, squares float64
-		if at >= 0 {
+		if at >= 0 && at < len(other.Mean) {
 			mean, low, squares = other.Mean[at], other.MeanLow[at], other.Squares[at]
 		}
 		if m.Rows == 0 {
@@ -54,27 +59,22 @@ func (m *Moments) Add(other *Moments) {
 	m.Rows = rows
 }
 
-// unite widens m to other's columns, and returns the place in other of each, or -1.
-func (m *Moments) unite(other *Moments) []int {
-	position := m.Positions()
-	for _, label := range other.Columns {
-		if _, known := position[label]; !known {
-			position[label], m.Columns = len(m.Columns), append(m.Columns, label)
+// unite widens m to other's columns. If those have labels, it returns the place in other of each of m's, or -1.
+func (m *Moments) unite(other *Moments) (from []int) {
+	if other.Columns != nil {
+		position := m.Positions()
+		from = slices.Repeat([]int{-1}, len(m.Mean)+len(other.Columns))
+		for at, label := range other.Columns {
+			if _, known := position[label]; !known {
+				position[label], m.Columns = len(m.Columns), append(m.Columns, label)
+			}
+			from[position[label]] = at
 		}
 	}
-	from := make([]int, max(len(m.Mean), len(m.Columns), len(other.Mean)))
-	for j := range from {
-		from[j] = -1
+	more := max(len(m.Mean), len(m.Columns), len(other.Mean)) - len(m.Mean)
+	for _, numbers := range []*[]float64{&m.Mean, &m.MeanLow, &m.Squares} {
+		*numbers = append(*numbers, make([]float64, more)...)
 	}
-	for at := range other.Mean {
-		if other.Columns == nil {
-			from[at] = at
-		} else {
-			from[position[other.Columns[at]]] = at
-		}
-	}
-	zeros := make([]float64, len(from)-len(m.Mean))
-	m.Mean, m.MeanLow, m.Squares = append(m.Mean, zeros...), append(m.MeanLow, zeros...), append(m.Squares, zeros...)
 	return from
 }
 

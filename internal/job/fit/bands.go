@@ -1,0 +1,76 @@
+package fit
+
+import (
+	"cmp"
+	"context"
+	"io"
+
+	"github.com/bkifd/bkifd/internal/frame"
+	"github.com/bkifd/bkifd/internal/numeric/krylov"
+	"github.com/bkifd/bkifd/internal/numeric/linalg"
+	"github.com/bkifd/bkifd/internal/task"
+)
+
+// A piece that is only rearranged or added up goes between the store and its place a band of
+// rows at a time. It then needs no array of its own, and is handled while it is in the cache.
+
+// bandNumbers is about the size of a band.
+const bandNumbers = 1 << 16
+
+func newBand[T linalg.Float](shape pieceShape) linalg.Matrix[T] {
+	return linalg.New[T](min(bandNumbers/max(shape.Cols, 1)+1, shape.Rows), shape.Cols)
+}
+
+// eachBand passes on a piece of an opened result in precision T. Each band lists its rows.
+func eachBand[T linalg.Float](ctx context.Context, t *tall, p piece, block int, visit func(band krylov.Piece[T])) error {
+	if t.shape(p, block).Single {
+		return readBands[T, float32](ctx, t, p, block, visit)
+	}
+	return readBands[T, float64](ctx, t, p, block, visit)
+}
+
+func readBands[T, S linalg.Float](ctx context.Context, t *tall, p piece, block int, visit func(krylov.Piece[T])) error {
+	present, err := t.loadPresent(ctx, p, block)
+	if err := cmp.Or(err, ctx.Err()); err != nil {
+		return err
+	}
+	shape := t.shape(p, block)
+	read := newBand[S](shape)
+	band, same := any(read).(linalg.Matrix[T])
+	if !same {
+		band = newBand[T](shape)
+	}
+	whole, places := krylov.Piece[T]{Present: present}, make([]int32, read.Rows)
+	return t.opened[p.Result].Section(ctx, pieceSection(p.Name, block), func(r io.Reader) error {
+		for top := 0; top < shape.Rows; top += read.Rows {
+			height := min(read.Rows, shape.Rows-top)
+			if err := task.ReadArray(r, read.Data[:height*read.Cols]); err != nil {
+				return err
+			}
+			if !same {
+				linalg.Copy(band, read)
+			}
+			for i := range height {
+				places[i] = int32(whole.Place(top + i))
+			}
+			visit(krylov.Piece[T]{Present: places[:height], Matrix: band.View(0, height, 0, band.Cols)})
+		}
+		return nil
+	})
+}
+
+// saveRows stores a piece of the given shape, each of whose rows fill supplies.
+func saveRows[T linalg.Float](t *tall, name string, block int, shape pieceShape, present []int32, fill func(i int, row []T)) error {
+	band := newBand[T](shape)
+	err := t.Out.Section(pieceSection(name, block), func(w io.Writer) (err error) {
+		for top := 0; top < shape.Rows && err == nil; top += band.Rows {
+			height := min(band.Rows, shape.Rows-top)
+			for i := range height {
+				fill(top+i, band.Row(i))
+			}
+			_, err = w.Write(frame.Bytes(band.Data[:height*band.Cols]))
+		}
+		return err
+	})
+	return cmp.Or(err, describePiece[T](t, name, block, shape, present))
+}
