@@ -149,7 +149,7 @@ func TestAComponentInTheLightColumnsAloneIsFound(t *testing.T) {
 		if i < rank {
 			return 10 - float64(i)
 		}
-		return 0.7 - float64(i)/1e5
+		return 0.85 * (1 - float64(i)/5000)
 	}
 	for _, lead := range []float64{1.01, 1.04} {
 		var lines strings.Builder
