@@ -5,14 +5,8 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// gatherVectors is the widest output row that a gatherFunc keeps in registers.
-const gatherVectors = 8
-
-// These must equal linalg's CodeBits and panelBytes.
-const (
-	codeBits   = 8
-	panelBytes = 256
-)
+// codeBits must equal linalg's CodeBits.
+const codeBits = 8
 
 // rowsAhead is how far ahead the operand that has a row for each sparse row is prefetched.
 // The processor does not foresee those rows where most sparse rows are empty.
@@ -32,7 +26,7 @@ type gather struct {
 
 func emitGathers(t target) {
 	masks := t.maskTable()
-	for vectors := 1; vectors <= gatherVectors; vectors++ {
+	for vectors := 1; vectors <= t.gatherVectors; vectors++ {
 		t.begin(t.sizedName("gather", vectors),
 			"start, index []int32, value, x []T, xRow int, dst []T, dstRow, cols, lookahead int, add, coded bool")
 		newGather(t.newRow(vectors, masks), "x").gatherRows()
@@ -53,7 +47,7 @@ func newGather(r row, named string) gather {
 
 func (k gather) sum(chain, v int) reg.Register { return k.vector(chain*k.vectors + v) }
 
-func (k gather) spare(n int) reg.Register { return k.vector(gatherVectors + n) }
+func (k gather) spare(n int) reg.Register { return k.vector(k.gatherVectors + n) }
 
 // eachRow emits the loop over the sparse rows and the matching rows of a dense operand. When
 // body starts, the flags say whether the sparse row is empty. It may jump to the label "next".
@@ -143,8 +137,8 @@ func (k gather) loop(name string, count int) {
 	k.CMPQ(k.entry, k.stop)
 	k.JGE(label(name + "_end"))
 	k.Label(name)
+	k.prefetchNamed(name, count)
 	for chain := range count {
-		k.prefetchRow(operand.Mem{Base: k.namedRow(k.ahead, chain)}, k.vectors)
 		source := k.namedRow(k.index, chain)
 		k.broadcast(k.valueOf(chain), k.spare(0))
 		for v := range k.vectors {
@@ -155,6 +149,16 @@ func (k gather) loop(name string, count int) {
 	k.CMPQ(k.entry, k.stop)
 	k.JLT(label(name))
 	k.Label(name + "_end")
+}
+
+// prefetchNamed prefetches the rows that count later entries name, unless the lookahead is 0.
+func (k gather) prefetchNamed(loop string, count int) {
+	k.CMPQ(k.ahead, k.index)
+	k.JEQ(label(loop + "_fetched"))
+	for n := range count {
+		k.prefetchRow(operand.Mem{Base: k.namedRow(k.ahead, n)}, k.vectors)
+	}
+	k.Label(loop + "_fetched")
 }
 
 // namedRow returns the address of the row named by index[entry+n].

@@ -116,8 +116,8 @@ func writeTable(w *bytes.Buffer, t target) {
 		fmt.Fprintln(w, "},")
 	}
 	list("tile", t.tileVectors)
-	list("gather", gatherVectors)
-	list("scatter", panelBytes/t.vectorBytes)
+	list("gather", t.gatherVectors)
+	list("scatter", t.scatterVectors)
 	if t.element == double {
 		fmt.Fprintf(w, "rotate: %s,\n", t.name("rotate"))
 	}

@@ -2,7 +2,7 @@ package main
 
 // neonGatherVectors is the widest output row that is kept in registers. It must
 // fill whole cache lines, because linalg cuts wider rows at those.
-const neonGatherVectors = panelBytes / neonBytes
+const neonGatherVectors = 16
 
 // neonGather emits one gatherFunc, for rows longer than one vector. NEON has no
 // masks, so the last vector ends where the row ends and may overlap the one

@@ -6,7 +6,7 @@ import "github.com/mmcloughlin/avo/operand"
 // roles exchanged: the row in registers is read, and the rows that the entries name are written.
 func emitScatters(t target) {
 	masks := t.maskTable()
-	for vectors := 1; vectors <= panelBytes/t.vectorBytes; vectors++ {
+	for vectors := 1; vectors <= t.scatterVectors; vectors++ {
 		t.begin(t.sizedName("scatter", vectors),
 			"start, index []int32, value, y []T, yRow int, dst []T, dstRow, cols, lookahead int, coded bool")
 		newGather(t.newRow(vectors, masks), "dst").scatterRows()
@@ -32,7 +32,7 @@ func (k gather) scatterRows() {
 // scatterEntries emits the loop over the entries of a row that has some.
 func (k gather) scatterEntries(name string) {
 	k.Label(name)
-	k.prefetchRow(operand.Mem{Base: k.namedRow(k.ahead, 0)}, k.vectors)
+	k.prefetchNamed(name, 1)
 	dst := k.namedRow(k.index, 0)
 	k.broadcast(k.valueOf(0), k.spare(0))
 	for v := range k.vectors {

@@ -16,12 +16,13 @@ const cacheLine = 64
 type isa struct {
 	tier        string
 	vectorBytes int
-	tileVectors int // the widest tile that fits in the registers
+	// The widest tile, and the widest rows that the sparse kernels keep in registers.
+	tileVectors, gatherVectors, scatterVectors int
 }
 
 var (
-	avx512 = isa{tier: "avx512", vectorBytes: 64, tileVectors: 4}
-	avx2   = isa{tier: "avx2", vectorBytes: 32, tileVectors: 2}
+	avx512 = isa{tier: "avx512", vectorBytes: 64, tileVectors: 4, gatherVectors: 8, scatterVectors: 6}
+	avx2   = isa{tier: "avx2", vectorBytes: 32, tileVectors: 2, gatherVectors: 12, scatterVectors: 12}
 )
 
 // element describes a floating-point type.

@@ -69,46 +69,50 @@ sum:
 	JGE        plain_unrolled_end
 
 plain_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    8(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    12(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y0
-	MOVLQSX      4(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS (DX)(DI*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y0
 	MOVLQSX      4(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS 4(DX)(DI*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y1
-	MOVLQSX      8(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS 4(DX)(DI*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y1
 	MOVLQSX      8(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS 8(DX)(DI*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y2
-	MOVLQSX      12(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS 8(DX)(DI*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y2
 	MOVLQSX      12(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS 12(DX)(DI*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y3
+	VBROADCASTSS 12(DX)(DI*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y3
 	ADDQ         $0x04, DI
 	CMPQ         DI, R8
 	JLT          plain_unrolled
@@ -119,16 +123,20 @@ plain_unrolled_end:
 	JGE  plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y0
+	VBROADCASTSS (DX)(DI*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y0
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -142,58 +150,62 @@ coded:
 	JGE  coded_unrolled_end
 
 coded_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    8(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    12(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y0
-	MOVLQSX      4(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS (DX)(R14*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y0
 	MOVLQSX      4(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      4(AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y1
-	MOVLQSX      8(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS (DX)(R14*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y1
 	MOVLQSX      8(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      8(AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y2
-	MOVLQSX      12(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS (DX)(R14*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y2
 	MOVLQSX      12(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      12(AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y3
+	VBROADCASTSS (DX)(R14*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y3
 	ADDQ         $0x04, DI
 	CMPQ         DI, R8
 	JLT          coded_unrolled
@@ -204,19 +216,23 @@ coded_unrolled_end:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VMASKMOVPS   (R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y0
+	VBROADCASTSS (DX)(R14*4), Y12
+	VMASKMOVPS   (R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y0
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -228,8 +244,8 @@ summed:
 	VADDPS     Y1, Y0, Y0
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMASKMOVPS (R10), Y15, Y8
-	VADDPS     Y8, Y0, Y0
+	VMASKMOVPS (R10), Y15, Y12
+	VADDPS     Y12, Y0, Y0
 
 store:
 	VMASKMOVPS Y0, Y15, (R10)
@@ -299,28 +315,32 @@ sum:
 	JGE        plain_unrolled_end
 
 plain_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VMASKMOVPS   32(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y1
-	MOVLQSX      4(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VMASKMOVPS   32(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y1
 	MOVLQSX      4(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS 4(DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y2
-	VMASKMOVPS   32(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y3
+	VBROADCASTSS 4(DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y2
+	VMASKMOVPS   32(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y3
 	ADDQ         $0x02, DI
 	CMPQ         DI, R8
 	JLT          plain_unrolled
@@ -331,17 +351,21 @@ plain_unrolled_end:
 	JGE  plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VMASKMOVPS   32(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y1
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VMASKMOVPS   32(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y1
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -355,34 +379,38 @@ coded:
 	JGE  coded_unrolled_end
 
 coded_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VMASKMOVPS   32(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y1
-	MOVLQSX      4(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VMASKMOVPS   32(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y1
 	MOVLQSX      4(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      4(AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y2
-	VMASKMOVPS   32(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y3
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y2
+	VMASKMOVPS   32(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y3
 	ADDQ         $0x02, DI
 	CMPQ         DI, R8
 	JLT          coded_unrolled
@@ -393,20 +421,24 @@ coded_unrolled_end:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VMASKMOVPS   32(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y1
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VMASKMOVPS   32(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y1
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -417,10 +449,10 @@ summed:
 	VADDPS     Y3, Y1, Y1
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMASKMOVPS 32(R10), Y15, Y8
-	VADDPS     Y8, Y1, Y1
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMASKMOVPS 32(R10), Y15, Y12
+	VADDPS     Y12, Y1, Y1
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -491,19 +523,23 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VMASKMOVPS   64(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y2
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VMASKMOVPS   64(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y2
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -516,22 +552,26 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VMASKMOVPS   64(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y2
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VMASKMOVPS   64(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y2
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -540,12 +580,12 @@ coded_single_end:
 summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMOVUPS    32(R10), Y8
-	VADDPS     Y8, Y1, Y1
-	VMASKMOVPS 64(R10), Y15, Y8
-	VADDPS     Y8, Y2, Y2
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMASKMOVPS 64(R10), Y15, Y12
+	VADDPS     Y12, Y2, Y2
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -618,20 +658,24 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VMASKMOVPS   96(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y3
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VMASKMOVPS   96(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y3
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -644,23 +688,27 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VMASKMOVPS   96(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y3
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VMASKMOVPS   96(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y3
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -669,14 +717,14 @@ coded_single_end:
 summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMOVUPS    32(R10), Y8
-	VADDPS     Y8, Y1, Y1
-	VMOVUPS    64(R10), Y8
-	VADDPS     Y8, Y2, Y2
-	VMASKMOVPS 96(R10), Y15, Y8
-	VADDPS     Y8, Y3, Y3
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMASKMOVPS 96(R10), Y15, Y12
+	VADDPS     Y12, Y3, Y3
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -753,22 +801,26 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VMASKMOVPS   128(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y4
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VMASKMOVPS   128(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y4
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -781,25 +833,29 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VMASKMOVPS   128(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y4
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VMASKMOVPS   128(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y4
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -808,16 +864,16 @@ coded_single_end:
 summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMOVUPS    32(R10), Y8
-	VADDPS     Y8, Y1, Y1
-	VMOVUPS    64(R10), Y8
-	VADDPS     Y8, Y2, Y2
-	VMOVUPS    96(R10), Y8
-	VADDPS     Y8, Y3, Y3
-	VMASKMOVPS 128(R10), Y15, Y8
-	VADDPS     Y8, Y4, Y4
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMASKMOVPS 128(R10), Y15, Y12
+	VADDPS     Y12, Y4, Y4
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -896,23 +952,27 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VFMADD231PS  128(R13), Y8, Y4
-	VMASKMOVPS   160(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y5
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VMASKMOVPS   160(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y5
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -925,26 +985,30 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VFMADD231PS  128(R13), Y8, Y4
-	VMASKMOVPS   160(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y5
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VMASKMOVPS   160(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y5
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -953,18 +1017,18 @@ coded_single_end:
 summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMOVUPS    32(R10), Y8
-	VADDPS     Y8, Y1, Y1
-	VMOVUPS    64(R10), Y8
-	VADDPS     Y8, Y2, Y2
-	VMOVUPS    96(R10), Y8
-	VADDPS     Y8, Y3, Y3
-	VMOVUPS    128(R10), Y8
-	VADDPS     Y8, Y4, Y4
-	VMASKMOVPS 160(R10), Y15, Y8
-	VADDPS     Y8, Y5, Y5
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMASKMOVPS 160(R10), Y15, Y12
+	VADDPS     Y12, Y5, Y5
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -1047,25 +1111,29 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VFMADD231PS  128(R13), Y8, Y4
-	VFMADD231PS  160(R13), Y8, Y5
-	VMASKMOVPS   192(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y6
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VMASKMOVPS   192(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y6
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -1078,28 +1146,32 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VFMADD231PS  128(R13), Y8, Y4
-	VFMADD231PS  160(R13), Y8, Y5
-	VMASKMOVPS   192(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y6
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VMASKMOVPS   192(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y6
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -1108,20 +1180,20 @@ coded_single_end:
 summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMOVUPS    32(R10), Y8
-	VADDPS     Y8, Y1, Y1
-	VMOVUPS    64(R10), Y8
-	VADDPS     Y8, Y2, Y2
-	VMOVUPS    96(R10), Y8
-	VADDPS     Y8, Y3, Y3
-	VMOVUPS    128(R10), Y8
-	VADDPS     Y8, Y4, Y4
-	VMOVUPS    160(R10), Y8
-	VADDPS     Y8, Y5, Y5
-	VMASKMOVPS 192(R10), Y15, Y8
-	VADDPS     Y8, Y6, Y6
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMOVUPS    160(R10), Y12
+	VADDPS     Y12, Y5, Y5
+	VMASKMOVPS 192(R10), Y15, Y12
+	VADDPS     Y12, Y6, Y6
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -1206,26 +1278,30 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(DI*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VFMADD231PS  128(R13), Y8, Y4
-	VFMADD231PS  160(R13), Y8, Y5
-	VFMADD231PS  192(R13), Y8, Y6
-	VMASKMOVPS   224(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y7
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VMASKMOVPS   224(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y7
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          plain_single
@@ -1238,29 +1314,33 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	MOVBQZX      (AX)(DI*4), R14
-	VBROADCASTSS (DX)(R14*4), Y8
-	VFMADD231PS  (R13), Y8, Y0
-	VFMADD231PS  32(R13), Y8, Y1
-	VFMADD231PS  64(R13), Y8, Y2
-	VFMADD231PS  96(R13), Y8, Y3
-	VFMADD231PS  128(R13), Y8, Y4
-	VFMADD231PS  160(R13), Y8, Y5
-	VFMADD231PS  192(R13), Y8, Y6
-	VMASKMOVPS   224(R13), Y15, Y9
-	VFMADD231PS  Y9, Y8, Y7
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VMASKMOVPS   224(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y7
 	ADDQ         $0x01, DI
 	CMPQ         DI, R8
 	JLT          coded_single
@@ -1269,22 +1349,22 @@ coded_single_end:
 summed:
 	CMPB       add+152(FP), $0x00
 	JEQ        store
-	VMOVUPS    (R10), Y8
-	VADDPS     Y8, Y0, Y0
-	VMOVUPS    32(R10), Y8
-	VADDPS     Y8, Y1, Y1
-	VMOVUPS    64(R10), Y8
-	VADDPS     Y8, Y2, Y2
-	VMOVUPS    96(R10), Y8
-	VADDPS     Y8, Y3, Y3
-	VMOVUPS    128(R10), Y8
-	VADDPS     Y8, Y4, Y4
-	VMOVUPS    160(R10), Y8
-	VADDPS     Y8, Y5, Y5
-	VMOVUPS    192(R10), Y8
-	VADDPS     Y8, Y6, Y6
-	VMASKMOVPS 224(R10), Y15, Y8
-	VADDPS     Y8, Y7, Y7
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMOVUPS    160(R10), Y12
+	VADDPS     Y12, Y5, Y5
+	VMOVUPS    192(R10), Y12
+	VADDPS     Y12, Y6, Y6
+	VMASKMOVPS 224(R10), Y15, Y12
+	VADDPS     Y12, Y7, Y7
 
 store:
 	VMOVUPS    Y0, (R10)
@@ -1295,6 +1375,778 @@ store:
 	VMOVUPS    Y5, 160(R10)
 	VMOVUPS    Y6, 192(R10)
 	VMASKMOVPS Y7, Y15, 224(R10)
+
+next:
+	ADDQ $0x04, R9
+	ADDQ R11, R10
+
+test:
+	DECQ R12
+	JGT  row
+	VZEROUPPER
+	RET
+
+// func gatherAVX2F32x9(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+// Requires: AVX, CMOV, FMA3, MMX+
+TEXT ·gatherAVX2F32x9(SB), NOSPLIT, $0-154
+	MOVQ    cols+136(FP), AX
+	SUBQ    $0x40, AX
+	NEGQ    AX
+	LEAQ    masks<>+0(SB), CX
+	VMOVUPS 32(CX)(AX*4), Y15
+	MOVQ    index_base+24(FP), AX
+	MOVQ    lookahead+144(FP), CX
+	MOVQ    value_base+48(FP), DX
+	MOVQ    x_base+72(FP), BX
+	MOVQ    xRow+96(FP), SI
+	SHLQ    $0x02, SI
+	LEAQ    (AX)(CX*4), CX
+	MOVQ    start_base+0(FP), R9
+	MOVQ    dst_base+104(FP), R10
+	MOVQ    dstRow+128(FP), R11
+	SHLQ    $0x02, R11
+	MOVQ    start_len+8(FP), R12
+	JMP     test
+
+row:
+	CMPQ R12, $0x20
+	JLE  fetched
+
+	// In place of an empty row, prefetch what is in the cache already.
+	IMUL3Q     $0x20, R11, R8
+	ADDQ       R10, R8
+	MOVL       128(R9), DI
+	CMPL       DI, 132(R9)
+	CMOVQEQ    R9, R8
+	PREFETCHT0 (R8)
+	PREFETCHT0 64(R8)
+	PREFETCHT0 128(R8)
+	PREFETCHT0 192(R8)
+	PREFETCHT0 256(R8)
+
+fetched:
+	MOVLQSX (R9), DI
+	MOVLQSX 4(R9), R8
+	CMPQ    DI, R8
+	JNE     sum
+	CMPB    add+152(FP), $0x00
+	JNE     next
+
+sum:
+	PREFETCHT0 (R10)
+	PREFETCHT0 64(R10)
+	PREFETCHT0 128(R10)
+	PREFETCHT0 192(R10)
+	PREFETCHT0 256(R10)
+	VXORPS     Y0, Y0, Y0
+	VXORPS     Y1, Y1, Y1
+	VXORPS     Y2, Y2, Y2
+	VXORPS     Y3, Y3, Y3
+	VXORPS     Y4, Y4, Y4
+	VXORPS     Y5, Y5, Y5
+	VXORPS     Y6, Y6, Y6
+	VXORPS     Y7, Y7, Y7
+	VXORPS     Y8, Y8, Y8
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
+	CMPQ       DI, R8
+	JGE        plain_single_end
+
+plain_single:
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+plain_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VMASKMOVPS   256(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y8
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          plain_single
+
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+coded_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VMASKMOVPS   256(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y8
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
+	CMPB       add+152(FP), $0x00
+	JEQ        store
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMOVUPS    160(R10), Y12
+	VADDPS     Y12, Y5, Y5
+	VMOVUPS    192(R10), Y12
+	VADDPS     Y12, Y6, Y6
+	VMOVUPS    224(R10), Y12
+	VADDPS     Y12, Y7, Y7
+	VMASKMOVPS 256(R10), Y15, Y12
+	VADDPS     Y12, Y8, Y8
+
+store:
+	VMOVUPS    Y0, (R10)
+	VMOVUPS    Y1, 32(R10)
+	VMOVUPS    Y2, 64(R10)
+	VMOVUPS    Y3, 96(R10)
+	VMOVUPS    Y4, 128(R10)
+	VMOVUPS    Y5, 160(R10)
+	VMOVUPS    Y6, 192(R10)
+	VMOVUPS    Y7, 224(R10)
+	VMASKMOVPS Y8, Y15, 256(R10)
+
+next:
+	ADDQ $0x04, R9
+	ADDQ R11, R10
+
+test:
+	DECQ R12
+	JGT  row
+	VZEROUPPER
+	RET
+
+// func gatherAVX2F32x10(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+// Requires: AVX, CMOV, FMA3, MMX+
+TEXT ·gatherAVX2F32x10(SB), NOSPLIT, $0-154
+	MOVQ    cols+136(FP), AX
+	SUBQ    $0x48, AX
+	NEGQ    AX
+	LEAQ    masks<>+0(SB), CX
+	VMOVUPS 32(CX)(AX*4), Y15
+	MOVQ    index_base+24(FP), AX
+	MOVQ    lookahead+144(FP), CX
+	MOVQ    value_base+48(FP), DX
+	MOVQ    x_base+72(FP), BX
+	MOVQ    xRow+96(FP), SI
+	SHLQ    $0x02, SI
+	LEAQ    (AX)(CX*4), CX
+	MOVQ    start_base+0(FP), R9
+	MOVQ    dst_base+104(FP), R10
+	MOVQ    dstRow+128(FP), R11
+	SHLQ    $0x02, R11
+	MOVQ    start_len+8(FP), R12
+	JMP     test
+
+row:
+	CMPQ R12, $0x20
+	JLE  fetched
+
+	// In place of an empty row, prefetch what is in the cache already.
+	IMUL3Q     $0x20, R11, R8
+	ADDQ       R10, R8
+	MOVL       128(R9), DI
+	CMPL       DI, 132(R9)
+	CMOVQEQ    R9, R8
+	PREFETCHT0 (R8)
+	PREFETCHT0 64(R8)
+	PREFETCHT0 128(R8)
+	PREFETCHT0 192(R8)
+	PREFETCHT0 256(R8)
+
+fetched:
+	MOVLQSX (R9), DI
+	MOVLQSX 4(R9), R8
+	CMPQ    DI, R8
+	JNE     sum
+	CMPB    add+152(FP), $0x00
+	JNE     next
+
+sum:
+	PREFETCHT0 (R10)
+	PREFETCHT0 64(R10)
+	PREFETCHT0 128(R10)
+	PREFETCHT0 192(R10)
+	PREFETCHT0 256(R10)
+	VXORPS     Y0, Y0, Y0
+	VXORPS     Y1, Y1, Y1
+	VXORPS     Y2, Y2, Y2
+	VXORPS     Y3, Y3, Y3
+	VXORPS     Y4, Y4, Y4
+	VXORPS     Y5, Y5, Y5
+	VXORPS     Y6, Y6, Y6
+	VXORPS     Y7, Y7, Y7
+	VXORPS     Y8, Y8, Y8
+	VXORPS     Y9, Y9, Y9
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
+	CMPQ       DI, R8
+	JGE        plain_single_end
+
+plain_single:
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+plain_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VFMADD231PS  256(R13), Y12, Y8
+	VMASKMOVPS   288(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y9
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          plain_single
+
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+coded_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VFMADD231PS  256(R13), Y12, Y8
+	VMASKMOVPS   288(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y9
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
+	CMPB       add+152(FP), $0x00
+	JEQ        store
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMOVUPS    160(R10), Y12
+	VADDPS     Y12, Y5, Y5
+	VMOVUPS    192(R10), Y12
+	VADDPS     Y12, Y6, Y6
+	VMOVUPS    224(R10), Y12
+	VADDPS     Y12, Y7, Y7
+	VMOVUPS    256(R10), Y12
+	VADDPS     Y12, Y8, Y8
+	VMASKMOVPS 288(R10), Y15, Y12
+	VADDPS     Y12, Y9, Y9
+
+store:
+	VMOVUPS    Y0, (R10)
+	VMOVUPS    Y1, 32(R10)
+	VMOVUPS    Y2, 64(R10)
+	VMOVUPS    Y3, 96(R10)
+	VMOVUPS    Y4, 128(R10)
+	VMOVUPS    Y5, 160(R10)
+	VMOVUPS    Y6, 192(R10)
+	VMOVUPS    Y7, 224(R10)
+	VMOVUPS    Y8, 256(R10)
+	VMASKMOVPS Y9, Y15, 288(R10)
+
+next:
+	ADDQ $0x04, R9
+	ADDQ R11, R10
+
+test:
+	DECQ R12
+	JGT  row
+	VZEROUPPER
+	RET
+
+// func gatherAVX2F32x11(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+// Requires: AVX, CMOV, FMA3, MMX+
+TEXT ·gatherAVX2F32x11(SB), NOSPLIT, $0-154
+	MOVQ    cols+136(FP), AX
+	SUBQ    $0x50, AX
+	NEGQ    AX
+	LEAQ    masks<>+0(SB), CX
+	VMOVUPS 32(CX)(AX*4), Y15
+	MOVQ    index_base+24(FP), AX
+	MOVQ    lookahead+144(FP), CX
+	MOVQ    value_base+48(FP), DX
+	MOVQ    x_base+72(FP), BX
+	MOVQ    xRow+96(FP), SI
+	SHLQ    $0x02, SI
+	LEAQ    (AX)(CX*4), CX
+	MOVQ    start_base+0(FP), R9
+	MOVQ    dst_base+104(FP), R10
+	MOVQ    dstRow+128(FP), R11
+	SHLQ    $0x02, R11
+	MOVQ    start_len+8(FP), R12
+	JMP     test
+
+row:
+	CMPQ R12, $0x20
+	JLE  fetched
+
+	// In place of an empty row, prefetch what is in the cache already.
+	IMUL3Q     $0x20, R11, R8
+	ADDQ       R10, R8
+	MOVL       128(R9), DI
+	CMPL       DI, 132(R9)
+	CMOVQEQ    R9, R8
+	PREFETCHT0 (R8)
+	PREFETCHT0 64(R8)
+	PREFETCHT0 128(R8)
+	PREFETCHT0 192(R8)
+	PREFETCHT0 256(R8)
+	PREFETCHT0 320(R8)
+
+fetched:
+	MOVLQSX (R9), DI
+	MOVLQSX 4(R9), R8
+	CMPQ    DI, R8
+	JNE     sum
+	CMPB    add+152(FP), $0x00
+	JNE     next
+
+sum:
+	PREFETCHT0 (R10)
+	PREFETCHT0 64(R10)
+	PREFETCHT0 128(R10)
+	PREFETCHT0 192(R10)
+	PREFETCHT0 256(R10)
+	PREFETCHT0 320(R10)
+	VXORPS     Y0, Y0, Y0
+	VXORPS     Y1, Y1, Y1
+	VXORPS     Y2, Y2, Y2
+	VXORPS     Y3, Y3, Y3
+	VXORPS     Y4, Y4, Y4
+	VXORPS     Y5, Y5, Y5
+	VXORPS     Y6, Y6, Y6
+	VXORPS     Y7, Y7, Y7
+	VXORPS     Y8, Y8, Y8
+	VXORPS     Y9, Y9, Y9
+	VXORPS     Y10, Y10, Y10
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
+	CMPQ       DI, R8
+	JGE        plain_single_end
+
+plain_single:
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+plain_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VFMADD231PS  256(R13), Y12, Y8
+	VFMADD231PS  288(R13), Y12, Y9
+	VMASKMOVPS   320(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y10
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          plain_single
+
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+coded_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VFMADD231PS  256(R13), Y12, Y8
+	VFMADD231PS  288(R13), Y12, Y9
+	VMASKMOVPS   320(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y10
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
+	CMPB       add+152(FP), $0x00
+	JEQ        store
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMOVUPS    160(R10), Y12
+	VADDPS     Y12, Y5, Y5
+	VMOVUPS    192(R10), Y12
+	VADDPS     Y12, Y6, Y6
+	VMOVUPS    224(R10), Y12
+	VADDPS     Y12, Y7, Y7
+	VMOVUPS    256(R10), Y12
+	VADDPS     Y12, Y8, Y8
+	VMOVUPS    288(R10), Y12
+	VADDPS     Y12, Y9, Y9
+	VMASKMOVPS 320(R10), Y15, Y12
+	VADDPS     Y12, Y10, Y10
+
+store:
+	VMOVUPS    Y0, (R10)
+	VMOVUPS    Y1, 32(R10)
+	VMOVUPS    Y2, 64(R10)
+	VMOVUPS    Y3, 96(R10)
+	VMOVUPS    Y4, 128(R10)
+	VMOVUPS    Y5, 160(R10)
+	VMOVUPS    Y6, 192(R10)
+	VMOVUPS    Y7, 224(R10)
+	VMOVUPS    Y8, 256(R10)
+	VMOVUPS    Y9, 288(R10)
+	VMASKMOVPS Y10, Y15, 320(R10)
+
+next:
+	ADDQ $0x04, R9
+	ADDQ R11, R10
+
+test:
+	DECQ R12
+	JGT  row
+	VZEROUPPER
+	RET
+
+// func gatherAVX2F32x12(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+// Requires: AVX, CMOV, FMA3, MMX+
+TEXT ·gatherAVX2F32x12(SB), NOSPLIT, $0-154
+	MOVQ    cols+136(FP), AX
+	SUBQ    $0x58, AX
+	NEGQ    AX
+	LEAQ    masks<>+0(SB), CX
+	VMOVUPS 32(CX)(AX*4), Y15
+	MOVQ    index_base+24(FP), AX
+	MOVQ    lookahead+144(FP), CX
+	MOVQ    value_base+48(FP), DX
+	MOVQ    x_base+72(FP), BX
+	MOVQ    xRow+96(FP), SI
+	SHLQ    $0x02, SI
+	LEAQ    (AX)(CX*4), CX
+	MOVQ    start_base+0(FP), R9
+	MOVQ    dst_base+104(FP), R10
+	MOVQ    dstRow+128(FP), R11
+	SHLQ    $0x02, R11
+	MOVQ    start_len+8(FP), R12
+	JMP     test
+
+row:
+	CMPQ R12, $0x20
+	JLE  fetched
+
+	// In place of an empty row, prefetch what is in the cache already.
+	IMUL3Q     $0x20, R11, R8
+	ADDQ       R10, R8
+	MOVL       128(R9), DI
+	CMPL       DI, 132(R9)
+	CMOVQEQ    R9, R8
+	PREFETCHT0 (R8)
+	PREFETCHT0 64(R8)
+	PREFETCHT0 128(R8)
+	PREFETCHT0 192(R8)
+	PREFETCHT0 256(R8)
+	PREFETCHT0 320(R8)
+
+fetched:
+	MOVLQSX (R9), DI
+	MOVLQSX 4(R9), R8
+	CMPQ    DI, R8
+	JNE     sum
+	CMPB    add+152(FP), $0x00
+	JNE     next
+
+sum:
+	PREFETCHT0 (R10)
+	PREFETCHT0 64(R10)
+	PREFETCHT0 128(R10)
+	PREFETCHT0 192(R10)
+	PREFETCHT0 256(R10)
+	PREFETCHT0 320(R10)
+	VXORPS     Y0, Y0, Y0
+	VXORPS     Y1, Y1, Y1
+	VXORPS     Y2, Y2, Y2
+	VXORPS     Y3, Y3, Y3
+	VXORPS     Y4, Y4, Y4
+	VXORPS     Y5, Y5, Y5
+	VXORPS     Y6, Y6, Y6
+	VXORPS     Y7, Y7, Y7
+	VXORPS     Y8, Y8, Y8
+	VXORPS     Y9, Y9, Y9
+	VXORPS     Y10, Y10, Y10
+	VXORPS     Y11, Y11, Y11
+	CMPB       coded+153(FP), $0x00
+	JNE        coded
+	CMPQ       DI, R8
+	JGE        plain_single_end
+
+plain_single:
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+plain_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	VBROADCASTSS (DX)(DI*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VFMADD231PS  256(R13), Y12, Y8
+	VFMADD231PS  288(R13), Y12, Y9
+	VFMADD231PS  320(R13), Y12, Y10
+	VMASKMOVPS   352(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y11
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          plain_single
+
+plain_single_end:
+	JMP summed
+
+coded:
+	CMPQ DI, R8
+	JGE  coded_single_end
+
+coded_single:
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+coded_single_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSS (DX)(R14*4), Y12
+	VFMADD231PS  (R13), Y12, Y0
+	VFMADD231PS  32(R13), Y12, Y1
+	VFMADD231PS  64(R13), Y12, Y2
+	VFMADD231PS  96(R13), Y12, Y3
+	VFMADD231PS  128(R13), Y12, Y4
+	VFMADD231PS  160(R13), Y12, Y5
+	VFMADD231PS  192(R13), Y12, Y6
+	VFMADD231PS  224(R13), Y12, Y7
+	VFMADD231PS  256(R13), Y12, Y8
+	VFMADD231PS  288(R13), Y12, Y9
+	VFMADD231PS  320(R13), Y12, Y10
+	VMASKMOVPS   352(R13), Y15, Y13
+	VFMADD231PS  Y13, Y12, Y11
+	ADDQ         $0x01, DI
+	CMPQ         DI, R8
+	JLT          coded_single
+
+coded_single_end:
+summed:
+	CMPB       add+152(FP), $0x00
+	JEQ        store
+	VMOVUPS    (R10), Y12
+	VADDPS     Y12, Y0, Y0
+	VMOVUPS    32(R10), Y12
+	VADDPS     Y12, Y1, Y1
+	VMOVUPS    64(R10), Y12
+	VADDPS     Y12, Y2, Y2
+	VMOVUPS    96(R10), Y12
+	VADDPS     Y12, Y3, Y3
+	VMOVUPS    128(R10), Y12
+	VADDPS     Y12, Y4, Y4
+	VMOVUPS    160(R10), Y12
+	VADDPS     Y12, Y5, Y5
+	VMOVUPS    192(R10), Y12
+	VADDPS     Y12, Y6, Y6
+	VMOVUPS    224(R10), Y12
+	VADDPS     Y12, Y7, Y7
+	VMOVUPS    256(R10), Y12
+	VADDPS     Y12, Y8, Y8
+	VMOVUPS    288(R10), Y12
+	VADDPS     Y12, Y9, Y9
+	VMOVUPS    320(R10), Y12
+	VADDPS     Y12, Y10, Y10
+	VMASKMOVPS 352(R10), Y15, Y12
+	VADDPS     Y12, Y11, Y11
+
+store:
+	VMOVUPS    Y0, (R10)
+	VMOVUPS    Y1, 32(R10)
+	VMOVUPS    Y2, 64(R10)
+	VMOVUPS    Y3, 96(R10)
+	VMOVUPS    Y4, 128(R10)
+	VMOVUPS    Y5, 160(R10)
+	VMOVUPS    Y6, 192(R10)
+	VMOVUPS    Y7, 224(R10)
+	VMOVUPS    Y8, 256(R10)
+	VMOVUPS    Y9, 288(R10)
+	VMOVUPS    Y10, 320(R10)
+	VMASKMOVPS Y11, Y15, 352(R10)
 
 next:
 	ADDQ $0x04, R9

@@ -60,40 +60,44 @@ sum:
 	JGE        plain_unrolled_end
 
 plain_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    8(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    12(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	VBROADCASTSS (DX)(DI*4), Z8
 	VMOVUPS.Z    (R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z0
-	MOVLQSX      4(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
 	MOVLQSX      4(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	VBROADCASTSS 4(DX)(DI*4), Z8
 	VMOVUPS.Z    (R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z1
-	MOVLQSX      8(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
 	MOVLQSX      8(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
 	VBROADCASTSS 8(DX)(DI*4), Z8
 	VMOVUPS.Z    (R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z2
-	MOVLQSX      12(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
 	MOVLQSX      12(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -110,10 +114,14 @@ plain_unrolled_end:
 	JGE  plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -133,11 +141,30 @@ coded:
 	JGE  coded_unrolled_end
 
 coded_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    8(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	MOVLQSX    12(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -146,11 +173,6 @@ coded_unrolled:
 	VBROADCASTSS (DX)(R14*4), Z8
 	VMOVUPS.Z    (R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z0
-	MOVLQSX      4(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
 	MOVLQSX      4(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -159,11 +181,6 @@ coded_unrolled:
 	VBROADCASTSS (DX)(R14*4), Z8
 	VMOVUPS.Z    (R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z1
-	MOVLQSX      8(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
 	MOVLQSX      8(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -172,11 +189,6 @@ coded_unrolled:
 	VBROADCASTSS (DX)(R14*4), Z8
 	VMOVUPS.Z    (R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z2
-	MOVLQSX      12(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
 	MOVLQSX      12(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -195,11 +207,15 @@ coded_unrolled_end:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -293,11 +309,20 @@ sum:
 	JGE        plain_unrolled_end
 
 plain_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        plain_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+plain_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -305,11 +330,6 @@ plain_unrolled:
 	VFMADD231PS  (R13), Z8, Z0
 	VMOVUPS.Z    64(R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z1
-	MOVLQSX      4(CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
 	MOVLQSX      4(AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -327,11 +347,15 @@ plain_unrolled_end:
 	JGE  plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -352,12 +376,22 @@ coded:
 	JGE  coded_unrolled_end
 
 coded_unrolled:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        coded_unrolled_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	MOVLQSX    4(CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+coded_unrolled_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -367,12 +401,6 @@ coded_unrolled:
 	VFMADD231PS  (R13), Z8, Z0
 	VMOVUPS.Z    64(R13), K1, Z9
 	VFMADD231PS  Z9, Z8, Z1
-	MOVLQSX      4(CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
 	MOVLQSX      4(AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -392,12 +420,16 @@ coded_unrolled_end:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -494,12 +526,16 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -520,13 +556,17 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -628,13 +668,17 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -656,14 +700,18 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -772,14 +820,18 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -802,15 +854,19 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -926,15 +982,19 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
-	PREFETCHT0   320(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -958,16 +1018,20 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
-	PREFETCHT0   320(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -1090,16 +1154,20 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
-	PREFETCHT0   320(R13)
-	PREFETCHT0   384(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+	PREFETCHT0 384(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -1124,17 +1192,21 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
-	PREFETCHT0   320(R13)
-	PREFETCHT0   384(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+	PREFETCHT0 384(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -1264,17 +1336,21 @@ sum:
 	JGE        plain_single_end
 
 plain_single:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
-	PREFETCHT0   320(R13)
-	PREFETCHT0   384(R13)
-	PREFETCHT0   448(R13)
+	CMPQ       CX, AX
+	JEQ        plain_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+	PREFETCHT0 384(R13)
+	PREFETCHT0 448(R13)
+
+plain_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -1300,18 +1376,22 @@ coded:
 	JGE  coded_single_end
 
 coded_single:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
-	PREFETCHT0   256(R13)
-	PREFETCHT0   320(R13)
-	PREFETCHT0   384(R13)
-	PREFETCHT0   448(R13)
+	CMPQ       CX, AX
+	JEQ        coded_single_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+	PREFETCHT0 384(R13)
+	PREFETCHT0 448(R13)
+
+coded_single_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13

@@ -28,6 +28,8 @@ func kernelsAVX512F32() *kernels[float32] {
 			scatterAVX512F32x2,
 			scatterAVX512F32x3,
 			scatterAVX512F32x4,
+			scatterAVX512F32x5,
+			scatterAVX512F32x6,
 		},
 		peak:       peakAVX2F32,
 		largest:    largestAVX2F32,
@@ -88,6 +90,12 @@ func scatterAVX512F32x3(start []int32, index []int32, value []float32, y []float
 //go:noescape
 func scatterAVX512F32x4(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
 
+//go:noescape
+func scatterAVX512F32x5(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX512F32x6(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
+
 func kernelsAVX512F64() *kernels[float64] {
 	return &kernels[float64]{
 		lanes: 8,
@@ -112,6 +120,8 @@ func kernelsAVX512F64() *kernels[float64] {
 			scatterAVX512F64x2,
 			scatterAVX512F64x3,
 			scatterAVX512F64x4,
+			scatterAVX512F64x5,
+			scatterAVX512F64x6,
 		},
 		rotate:    rotateAVX512F64,
 		transpose: transposeAVX2F64,
@@ -168,6 +178,12 @@ func scatterAVX512F64x3(start []int32, index []int32, value []float64, y []float
 func scatterAVX512F64x4(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
 
 //go:noescape
+func scatterAVX512F64x5(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX512F64x6(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
 func rotateAVX512F64(a []float64, aRow int, turns []float64)
 
 //go:noescape
@@ -198,6 +214,10 @@ func kernelsAVX2F32() *kernels[float32] {
 			gatherAVX2F32x6,
 			gatherAVX2F32x7,
 			gatherAVX2F32x8,
+			gatherAVX2F32x9,
+			gatherAVX2F32x10,
+			gatherAVX2F32x11,
+			gatherAVX2F32x12,
 		},
 		scatter: []scatterFunc[float32]{
 			scatterAVX2F32x1,
@@ -208,6 +228,10 @@ func kernelsAVX2F32() *kernels[float32] {
 			scatterAVX2F32x6,
 			scatterAVX2F32x7,
 			scatterAVX2F32x8,
+			scatterAVX2F32x9,
+			scatterAVX2F32x10,
+			scatterAVX2F32x11,
+			scatterAVX2F32x12,
 		},
 		peak:       peakAVX2F32,
 		largest:    largestAVX2F32,
@@ -251,6 +275,18 @@ func gatherAVX2F32x7(start []int32, index []int32, value []float32, x []float32,
 func gatherAVX2F32x8(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
+func gatherAVX2F32x9(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
+func gatherAVX2F32x10(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
+func gatherAVX2F32x11(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
+func gatherAVX2F32x12(start []int32, index []int32, value []float32, x []float32, xRow int, dst []float32, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
 func scatterAVX2F32x1(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
 
 //go:noescape
@@ -274,6 +310,18 @@ func scatterAVX2F32x7(start []int32, index []int32, value []float32, y []float32
 //go:noescape
 func scatterAVX2F32x8(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
 
+//go:noescape
+func scatterAVX2F32x9(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F32x10(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F32x11(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F32x12(start []int32, index []int32, value []float32, y []float32, yRow int, dst []float32, dstRow int, cols int, lookahead int, coded bool)
+
 func kernelsAVX2F64() *kernels[float64] {
 	return &kernels[float64]{
 		lanes: 4,
@@ -290,6 +338,10 @@ func kernelsAVX2F64() *kernels[float64] {
 			gatherAVX2F64x6,
 			gatherAVX2F64x7,
 			gatherAVX2F64x8,
+			gatherAVX2F64x9,
+			gatherAVX2F64x10,
+			gatherAVX2F64x11,
+			gatherAVX2F64x12,
 		},
 		scatter: []scatterFunc[float64]{
 			scatterAVX2F64x1,
@@ -300,6 +352,10 @@ func kernelsAVX2F64() *kernels[float64] {
 			scatterAVX2F64x6,
 			scatterAVX2F64x7,
 			scatterAVX2F64x8,
+			scatterAVX2F64x9,
+			scatterAVX2F64x10,
+			scatterAVX2F64x11,
+			scatterAVX2F64x12,
 		},
 		rotate:    rotateAVX2F64,
 		transpose: transposeAVX2F64,
@@ -338,6 +394,18 @@ func gatherAVX2F64x7(start []int32, index []int32, value []float64, x []float64,
 func gatherAVX2F64x8(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
 
 //go:noescape
+func gatherAVX2F64x9(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
+func gatherAVX2F64x10(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
+func gatherAVX2F64x11(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
+func gatherAVX2F64x12(start []int32, index []int32, value []float64, x []float64, xRow int, dst []float64, dstRow int, cols int, lookahead int, add bool, coded bool)
+
+//go:noescape
 func scatterAVX2F64x1(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
 
 //go:noescape
@@ -360,6 +428,18 @@ func scatterAVX2F64x7(start []int32, index []int32, value []float64, y []float64
 
 //go:noescape
 func scatterAVX2F64x8(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F64x9(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F64x10(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F64x11(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+
+//go:noescape
+func scatterAVX2F64x12(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
 
 //go:noescape
 func rotateAVX2F64(a []float64, aRow int, turns []float64)

@@ -28,7 +28,7 @@ func (s *Sparse[T]) mulTrans(dst, y Matrix[T], add bool) {
 	}
 	uses := a.entries(0, a.Rows) / a.Cols
 	parts := max(1, min(a.Rows/partRows, uses/partUses))
-	width := evenly(y.Cols, panelBytes/sizeOf[T](), cacheLine/sizeOf[T]())
+	width := panelWidth[T](y.Cols)
 	Parallel(ceilDiv(y.Cols, width), func(panel int) {
 		left, right := panel*width, min((panel+1)*width, y.Cols)
 		total, scores := dst.View(0, dst.Rows, left, right), y.View(0, y.Rows, left, right)
@@ -46,7 +46,7 @@ func (s *Sparse[T]) mulTrans(dst, y Matrix[T], add bool) {
 				sum.Clear()
 			}
 			top, last, bottom := a.part(part, parts)
-			a.scatterRows(sum, scores, top, last, lookahead)
+			a.scatterRows(sum, scores, top, last, lookaheadIn(sum))
 			a.scatterRows(sum, scores, last, bottom, 0)
 			if wait(); part > 0 {
 				Add(total, sum)
@@ -55,6 +55,12 @@ func (s *Sparse[T]) mulTrans(dst, y Matrix[T], add bool) {
 			}
 		})
 	})
+}
+
+// panelWidth returns how many of so many columns a transposed product takes at a time.
+func panelWidth[T Float](cols int) int {
+	k := kernelsOf[T](active)
+	return evenly(cols, min(len(k.scatter)*k.lanes, panelBytes/sizeOf[T]()), cacheLine/sizeOf[T]())
 }
 
 // scatterRows adds the share of rows [top, bottom) to sum, which is at most a panel wide.
@@ -70,7 +76,7 @@ func (a CSR[T]) scatterRows(sum, y Matrix[T], top, bottom, ahead int) {
 func TakePanels[T Float](arena *Arena, rows, cols, uses int) (panels []Matrix[T]) {
 	width := cols
 	if uses >= panelUses {
-		width = evenly(cols, panelBytes/sizeOf[T](), cacheLine/sizeOf[T]())
+		width = panelWidth[T](cols)
 	}
 	for left := 0; left < cols; left += width {
 		panels = append(panels, TakePacked[T](arena, rows, min(width, cols-left)))

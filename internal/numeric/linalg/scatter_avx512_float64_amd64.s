@@ -49,10 +49,14 @@ fetched:
 	JNE       coded
 
 plain:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        plain_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+plain_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -66,11 +70,15 @@ plain:
 	JMP          next
 
 coded:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
+	CMPQ       CX, AX
+	JEQ        coded_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+
+coded_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -141,11 +149,15 @@ fetched:
 	JNE       coded
 
 plain:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        plain_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+plain_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -162,12 +174,16 @@ plain:
 	JMP          next
 
 coded:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
+	CMPQ       CX, AX
+	JEQ        coded_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+
+coded_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -243,12 +259,16 @@ fetched:
 	JNE       coded
 
 plain:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        plain_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+plain_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -268,13 +288,17 @@ plain:
 	JMP          next
 
 coded:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
+	CMPQ       CX, AX
+	JEQ        coded_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+
+coded_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -355,13 +379,17 @@ fetched:
 	JNE       coded
 
 plain:
-	MOVLQSX      (CX)(DI*4), R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        plain_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+plain_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	IMULQ        SI, R13
 	ADDQ         BX, R13
@@ -384,14 +412,18 @@ plain:
 	JMP          next
 
 coded:
-	MOVLQSX      (CX)(DI*4), R13
-	SHRQ         $0x08, R13
-	IMULQ        SI, R13
-	ADDQ         BX, R13
-	PREFETCHT0   (R13)
-	PREFETCHT0   64(R13)
-	PREFETCHT0   128(R13)
-	PREFETCHT0   192(R13)
+	CMPQ       CX, AX
+	JEQ        coded_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+
+coded_fetched:
 	MOVLQSX      (AX)(DI*4), R13
 	SHRQ         $0x08, R13
 	IMULQ        SI, R13
@@ -410,6 +442,292 @@ coded:
 	VMOVUPS      192(R13), Z9
 	VFMADD231PD  Z3, Z8, Z9
 	VMOVUPS      Z9, 192(R13)
+	INCQ         DI
+	CMPQ         DI, R8
+	JLT          coded
+
+next:
+	ADDQ $0x04, R9
+	ADDQ R11, R10
+
+test:
+	DECQ R12
+	JGT  row
+	VZEROUPPER
+	RET
+
+// func scatterAVX512F64x5(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+// Requires: AVX, AVX512F, CMOV, MMX+
+TEXT ·scatterAVX512F64x5(SB), NOSPLIT, $0-153
+	MOVQ  cols+136(FP), AX
+	SUBQ  $0x20, AX
+	XORQ  CX, CX
+	BTSQ  AX, CX
+	DECQ  CX
+	KMOVW CX, K1
+	MOVQ  index_base+24(FP), AX
+	MOVQ  lookahead+144(FP), CX
+	MOVQ  value_base+48(FP), DX
+	MOVQ  dst_base+104(FP), BX
+	MOVQ  dstRow+128(FP), SI
+	SHLQ  $0x03, SI
+	LEAQ  (AX)(CX*4), CX
+	MOVQ  start_base+0(FP), R9
+	MOVQ  y_base+72(FP), R10
+	MOVQ  yRow+96(FP), R11
+	SHLQ  $0x03, R11
+	MOVQ  start_len+8(FP), R12
+	JMP   test
+
+row:
+	CMPQ R12, $0x20
+	JLE  fetched
+
+	// In place of an empty row, prefetch what is in the cache already.
+	IMUL3Q     $0x20, R11, R8
+	ADDQ       R10, R8
+	MOVL       128(R9), DI
+	CMPL       DI, 132(R9)
+	CMOVQEQ    R9, R8
+	PREFETCHT0 (R8)
+	PREFETCHT0 64(R8)
+	PREFETCHT0 128(R8)
+	PREFETCHT0 192(R8)
+	PREFETCHT0 256(R8)
+
+fetched:
+	MOVLQSX   (R9), DI
+	MOVLQSX   4(R9), R8
+	CMPQ      DI, R8
+	JEQ       next
+	VMOVUPS   (R10), Z0
+	VMOVUPS   64(R10), Z1
+	VMOVUPS   128(R10), Z2
+	VMOVUPS   192(R10), Z3
+	VMOVUPD.Z 256(R10), K1, Z4
+	CMPB      coded+152(FP), $0x00
+	JNE       coded
+
+plain:
+	CMPQ       CX, AX
+	JEQ        plain_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+plain_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	VBROADCASTSD (DX)(DI*8), Z8
+	VMOVUPS      (R13), Z9
+	VFMADD231PD  Z0, Z8, Z9
+	VMOVUPS      Z9, (R13)
+	VMOVUPS      64(R13), Z9
+	VFMADD231PD  Z1, Z8, Z9
+	VMOVUPS      Z9, 64(R13)
+	VMOVUPS      128(R13), Z9
+	VFMADD231PD  Z2, Z8, Z9
+	VMOVUPS      Z9, 128(R13)
+	VMOVUPS      192(R13), Z9
+	VFMADD231PD  Z3, Z8, Z9
+	VMOVUPS      Z9, 192(R13)
+	VMOVUPS      256(R13), Z9
+	VFMADD231PD  Z4, Z8, Z9
+	VMOVUPS      Z9, 256(R13)
+	INCQ         DI
+	CMPQ         DI, R8
+	JLT          plain
+	JMP          next
+
+coded:
+	CMPQ       CX, AX
+	JEQ        coded_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+
+coded_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSD (DX)(R14*8), Z8
+	VMOVUPS      (R13), Z9
+	VFMADD231PD  Z0, Z8, Z9
+	VMOVUPS      Z9, (R13)
+	VMOVUPS      64(R13), Z9
+	VFMADD231PD  Z1, Z8, Z9
+	VMOVUPS      Z9, 64(R13)
+	VMOVUPS      128(R13), Z9
+	VFMADD231PD  Z2, Z8, Z9
+	VMOVUPS      Z9, 128(R13)
+	VMOVUPS      192(R13), Z9
+	VFMADD231PD  Z3, Z8, Z9
+	VMOVUPS      Z9, 192(R13)
+	VMOVUPS      256(R13), Z9
+	VFMADD231PD  Z4, Z8, Z9
+	VMOVUPS      Z9, 256(R13)
+	INCQ         DI
+	CMPQ         DI, R8
+	JLT          coded
+
+next:
+	ADDQ $0x04, R9
+	ADDQ R11, R10
+
+test:
+	DECQ R12
+	JGT  row
+	VZEROUPPER
+	RET
+
+// func scatterAVX512F64x6(start []int32, index []int32, value []float64, y []float64, yRow int, dst []float64, dstRow int, cols int, lookahead int, coded bool)
+// Requires: AVX, AVX512F, CMOV, MMX+
+TEXT ·scatterAVX512F64x6(SB), NOSPLIT, $0-153
+	MOVQ  cols+136(FP), AX
+	SUBQ  $0x28, AX
+	XORQ  CX, CX
+	BTSQ  AX, CX
+	DECQ  CX
+	KMOVW CX, K1
+	MOVQ  index_base+24(FP), AX
+	MOVQ  lookahead+144(FP), CX
+	MOVQ  value_base+48(FP), DX
+	MOVQ  dst_base+104(FP), BX
+	MOVQ  dstRow+128(FP), SI
+	SHLQ  $0x03, SI
+	LEAQ  (AX)(CX*4), CX
+	MOVQ  start_base+0(FP), R9
+	MOVQ  y_base+72(FP), R10
+	MOVQ  yRow+96(FP), R11
+	SHLQ  $0x03, R11
+	MOVQ  start_len+8(FP), R12
+	JMP   test
+
+row:
+	CMPQ R12, $0x20
+	JLE  fetched
+
+	// In place of an empty row, prefetch what is in the cache already.
+	IMUL3Q     $0x20, R11, R8
+	ADDQ       R10, R8
+	MOVL       128(R9), DI
+	CMPL       DI, 132(R9)
+	CMOVQEQ    R9, R8
+	PREFETCHT0 (R8)
+	PREFETCHT0 64(R8)
+	PREFETCHT0 128(R8)
+	PREFETCHT0 192(R8)
+	PREFETCHT0 256(R8)
+	PREFETCHT0 320(R8)
+
+fetched:
+	MOVLQSX   (R9), DI
+	MOVLQSX   4(R9), R8
+	CMPQ      DI, R8
+	JEQ       next
+	VMOVUPS   (R10), Z0
+	VMOVUPS   64(R10), Z1
+	VMOVUPS   128(R10), Z2
+	VMOVUPS   192(R10), Z3
+	VMOVUPS   256(R10), Z4
+	VMOVUPD.Z 320(R10), K1, Z5
+	CMPB      coded+152(FP), $0x00
+	JNE       coded
+
+plain:
+	CMPQ       CX, AX
+	JEQ        plain_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+plain_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	VBROADCASTSD (DX)(DI*8), Z8
+	VMOVUPS      (R13), Z9
+	VFMADD231PD  Z0, Z8, Z9
+	VMOVUPS      Z9, (R13)
+	VMOVUPS      64(R13), Z9
+	VFMADD231PD  Z1, Z8, Z9
+	VMOVUPS      Z9, 64(R13)
+	VMOVUPS      128(R13), Z9
+	VFMADD231PD  Z2, Z8, Z9
+	VMOVUPS      Z9, 128(R13)
+	VMOVUPS      192(R13), Z9
+	VFMADD231PD  Z3, Z8, Z9
+	VMOVUPS      Z9, 192(R13)
+	VMOVUPS      256(R13), Z9
+	VFMADD231PD  Z4, Z8, Z9
+	VMOVUPS      Z9, 256(R13)
+	VMOVUPS      320(R13), Z9
+	VFMADD231PD  Z5, Z8, Z9
+	VMOVUPS      Z9, 320(R13)
+	INCQ         DI
+	CMPQ         DI, R8
+	JLT          plain
+	JMP          next
+
+coded:
+	CMPQ       CX, AX
+	JEQ        coded_fetched
+	MOVLQSX    (CX)(DI*4), R13
+	SHRQ       $0x08, R13
+	IMULQ      SI, R13
+	ADDQ       BX, R13
+	PREFETCHT0 (R13)
+	PREFETCHT0 64(R13)
+	PREFETCHT0 128(R13)
+	PREFETCHT0 192(R13)
+	PREFETCHT0 256(R13)
+	PREFETCHT0 320(R13)
+
+coded_fetched:
+	MOVLQSX      (AX)(DI*4), R13
+	SHRQ         $0x08, R13
+	IMULQ        SI, R13
+	ADDQ         BX, R13
+	MOVBQZX      (AX)(DI*4), R14
+	VBROADCASTSD (DX)(R14*8), Z8
+	VMOVUPS      (R13), Z9
+	VFMADD231PD  Z0, Z8, Z9
+	VMOVUPS      Z9, (R13)
+	VMOVUPS      64(R13), Z9
+	VFMADD231PD  Z1, Z8, Z9
+	VMOVUPS      Z9, 64(R13)
+	VMOVUPS      128(R13), Z9
+	VFMADD231PD  Z2, Z8, Z9
+	VMOVUPS      Z9, 128(R13)
+	VMOVUPS      192(R13), Z9
+	VFMADD231PD  Z3, Z8, Z9
+	VMOVUPS      Z9, 192(R13)
+	VMOVUPS      256(R13), Z9
+	VFMADD231PD  Z4, Z8, Z9
+	VMOVUPS      Z9, 256(R13)
+	VMOVUPS      320(R13), Z9
+	VFMADD231PD  Z5, Z8, Z9
+	VMOVUPS      Z9, 320(R13)
 	INCQ         DI
 	CMPQ         DI, R8
 	JLT          coded

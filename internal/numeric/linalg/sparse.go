@@ -7,14 +7,16 @@ import (
 )
 
 const (
-	// lookahead is how many entries ahead the kernels prefetch.
+	// lookahead is how many entries ahead the kernels prefetch, from an operand of more than
+	// nearBytes. A smaller one stays in any L2 cache, and prefetching would only cost instructions.
 	lookahead = 16
+	nearBytes = 448 << 10
 	// sparseTaskWork is the number of multiplications in one task.
 	sparseTaskWork = 1 << 22
 	// cacheBytes is about a core's L2 cache. A larger operand is cut into panels with rows
 	// of panelBytes, if each of its rows is used panelUses times on average.
 	cacheBytes = 2 << 20
-	panelBytes = 256
+	panelBytes = 384
 	panelUses  = 16
 
 	// CodeBits is the width of a coded entry's code.
@@ -130,9 +132,16 @@ func (a CSR[T]) mul(dst, x Matrix[T], add bool) {
 	tasks := ceilDiv(a.work(a.Rows), max(1, sparseTaskWork/max(x.Cols, 32)))
 	Parallel(tasks, func(task int) {
 		top, last, bottom := a.part(task, tasks)
-		a.mulRows(dst, x, top, last, lookahead, add)
+		a.mulRows(dst, x, top, last, lookaheadIn(x), add)
 		a.mulRows(dst, x, last, bottom, 0, add)
 	})
+}
+
+func lookaheadIn[T Float](named Matrix[T]) int {
+	if named.Rows*named.Stride*sizeOf[T]() <= nearBytes {
+		return 0
+	}
+	return lookahead
 }
 
 // work measures the cost of the first rows.
