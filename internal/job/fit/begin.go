@@ -16,12 +16,10 @@ const (
 	// operations a row, costs less than sketching the rows and passing over them.
 	scatterWidth = 1536
 	// Sparse input with more than wholeWidth columns in use sketches only its heavy ones:
-	// narrowHeavy of them, or wideHeavy if it is wide. Narrow input of largeWeight takes half as
-	// many, since its sketch then costs more than the passes that a better start would save.
+	// narrowHeavy of them, or wideHeavy if it is wide.
 	wholeWidth  = 1 << 13
-	narrowHeavy = 1 << 11
-	wideHeavy   = 1 << 15
-	largeWeight = 64 << 20
+	narrowHeavy = 3 << 9
+	wideHeavy   = 1 << 14
 )
 
 // passesFollow reports whether the flags allow a pass after the sketch.
@@ -134,11 +132,8 @@ func (f *fit) beginSparse(ctx context.Context) (*solver, error) {
 
 // heavyCounts returns the number of heavy columns for a narrow matrix, and for a wide one. A large sketch raises both.
 func (f *fit) heavyCounts() (narrow, wide int) {
-	if narrow = narrowHeavy; f.Plan.Dataset.Weight() >= largeWeight {
-		narrow /= 2
-	}
 	least := min(10*f.spec.Sketching().SketchSize, packed.BlockWidth)
-	return max(narrow, least), max(wideHeavy, least)
+	return max(narrowHeavy, least), max(wideHeavy, least)
 }
 
 // startCold sketches packed rows.

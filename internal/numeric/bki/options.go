@@ -31,7 +31,7 @@ func (o Options) Limits() batch.Limits { return batch.LimitsFor(o.BatchRows, o.D
 // ForStart returns the options of a Rough sketch of few columns. Its products are cheap and
 // its vectors need not be many, so a narrower, deeper Krylov space gives the better start.
 func (o Options) ForStart() Options {
-	const lanes, deeper = 16, 3
-	o.Rough, o.Iterations, o.Oversample = true, o.Iterations+deeper, (o.SketchSize*9/20+lanes-1)/lanes*lanes-o.SketchSize
+	const lanes, deeper = 16, 7
+	o.Rough, o.Iterations, o.Oversample = true, o.Iterations+deeper, (o.SketchSize*3/10+lanes-1)/lanes*lanes-o.SketchSize
 	return o
 }
