@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/bkifd/bkifd/internal/job"
@@ -141,30 +142,44 @@ func TestConsumedResultsDoNotPileUp(t *testing.T) {
 	}
 }
 
-// The rows here are orthogonal, so each one's energy is an eigenvalue. The last row lies in
-// columns too light to be sketched, and only just earns its place among the components.
-func TestAComponentInTheLightColumnsAloneIsFound(t *testing.T) {
-	const rank, heavy, light = 10, 2100, 9000
-	energy := func(i int) float64 {
-		if i < rank {
-			return 10 - float64(i)
-		}
-		return 0.85 * (1 - float64(i)/5000)
+// checkOrthogonalRows fits rows of the given energies, which are therefore the eigenvalues. Each
+// of the first has one column to itself, and the light ones share out 9,000 more.
+func checkOrthogonalRows(t *testing.T, rank int, heavy, light []float64) {
+	var lines strings.Builder
+	for i, energy := range heavy {
+		fmt.Fprintf(&lines, "%d,%d,%.17g\n", i, i, math.Sqrt(energy))
 	}
-	for _, lead := range []float64{1.01, 1.04} {
-		var lines strings.Builder
-		for i := range heavy {
-			fmt.Fprintf(&lines, "%d,%d,%.17g\n", i, i, math.Sqrt(energy(i)))
+	for j := range 9000 {
+		row := j % len(light)
+		fmt.Fprintf(&lines, "%d,%d,%.17g\n", len(heavy)+row, len(heavy)+j, math.Sqrt(light[row]*float64(len(light))/9000))
+	}
+	spec := specFor(t, "user,item,rating\n"+lines.String())
+	spec.Rank, spec.Center = rank, false
+	_, summary := jobtest.MustRun(t, spec)
+	exact := slices.Sorted(slices.Values(slices.Concat(heavy, light)))
+	for i, sigma := range summary.SingularValues {
+		if want := exact[len(exact)-1-i]; math.Abs(sigma*sigma/want-1) > spec.Accuracy {
+			t.Errorf("eigenvalue %d is %g, and not %g", i+1, sigma*sigma, want)
 		}
-		for j := range light {
-			fmt.Fprintf(&lines, "%d,%d,%.17g\n", heavy, heavy+j, math.Sqrt(lead*energy(rank-1)/light))
-		}
-		spec := specFor(t, "user,item,rating\n"+lines.String())
-		spec.Rank, spec.Center = rank, false
-		_, summary := jobtest.MustRun(t, spec)
-		want := min(lead*energy(rank-1), energy(rank-2))
-		if got := math.Pow(summary.SingularValues[rank-1], 2); math.Abs(got/want-1) > spec.Accuracy {
-			t.Errorf("the last eigenvalue is %g, and not %g", got, want)
-		}
+	}
+}
+
+func TestComponentsThatTheStartMissesAreFound(t *testing.T) {
+	falling := []float64{10, 9, 8, 7, 6, 5, 4, 3, 2, 1}
+	rest := floats.Span(make([]float64, 2100), 0.85, 0.5)
+	ones := slices.Repeat([]float64{1}, 40)
+	for name, test := range map[string]struct {
+		rank         int
+		heavy, light []float64
+	}{
+		"one that barely leads":   {10, slices.Concat(falling, rest), []float64{1.01}},
+		"one that leads a little": {10, slices.Concat(falling, rest), []float64{1.04}},
+		"many copies, light":      {49, slices.Concat(falling[:9], rest), ones},
+		"many copies, heavy":      {80, slices.Concat(ones, ones, rest), []float64{0.01}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			checkOrthogonalRows(t, test.rank, test.heavy, test.light)
+		})
 	}
 }

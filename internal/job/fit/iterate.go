@@ -15,13 +15,8 @@ import (
 	"github.com/bkifd/bkifd/internal/task"
 )
 
-const (
-	// sumFanIn is the most products that one task adds.
-	sumFanIn = 8
-	// poorSketch is by what factor a sketch's error must exceed the ℓth eigenvalue for the
-	// sketch to be made again, from the vectors that the passes have found since.
-	poorSketch = 2
-)
+// sumFanIn is the most products that one task adds.
+const sumFanIn = 8
 
 // byBlock is a tall matrix: a piece for each block.
 type byBlock []piece
@@ -61,6 +56,8 @@ type solver struct {
 	// sketching says that the first pass makes the sketch.
 	sketching bool
 	passes    int
+	// lacksCopies says that a repeated eigenvalue may have more copies than were found.
+	lacksCopies bool
 	// sketch and components are the model's arrays, once they are planned.
 	sketch, components byBlock
 }
@@ -94,7 +91,7 @@ func (f *fit) newSolver(ctx context.Context, first task.Ref) (*solver, error) {
 	return s, err
 }
 
-// iterate runs passes until the solver is done.
+// iterate takes the solver from its start to the end.
 func (f *fit) iterate(ctx context.Context, s *solver) error {
 	if f.tiles != nil {
 		s.Offsets = f.columns
@@ -108,28 +105,7 @@ func (f *fit) iterate(ctx context.Context, s *solver) error {
 		}
 	}
 	f.Shared = false
-	for retaken := false; ; retaken = true {
-		if err := f.setOff(s); err != nil {
-			return err
-		}
-		for first := true; first || !s.now.Done; first = false {
-			if err := f.pass(ctx, s); err != nil {
-				return err
-			}
-			if !retaken && s.sketching && s.Single && !s.goal.SuitsSingle(s.now.Spread) {
-				break // the start promised a gentler spectrum than there is
-			}
-		}
-		poor := s.sketching && f.spec.Refine == nil && s.passes < f.spec.MaxPasses &&
-			s.now.Sketch.Error > poorSketch*max(s.now.Spread*s.now.Values[0], s.now.Sketch.Shrinkage)
-		if retaken || s.now.Done && !poor {
-			return nil
-		}
-		// The vectors found so far are a better start, and all that is kept.
-		f.Release(slices.Concat(s.known.results(), s.fresh.results(), s.sketch.results())...)
-		s.fresh = basis{v: []byBlock{f.combine(s, s.known, combine{Again: true}).named(pieceVectors)}}
-		s.known, s.state = basis{}, ""
-	}
+	return f.converge(ctx, s)
 }
 
 // setOff chooses the goal and the precision of an iteration that starts from the fresh vectors.
@@ -151,9 +127,7 @@ func (f *fit) setOff(s *solver) error {
 	inRange := math.Abs(math.Log2(f.size.unit())) < 60 // of float32, for the sketch
 	s.Single = worth && inRange && s.goal.SuitsSingle(s.now.Spread)
 	if s.goal.Single = s.Single; s.sketching {
-		s.fresh.v = append(s.fresh.v, f.each(s.Width, pieceVectors, func(block int) task.Recipe {
-			return drawProbes{s.layout, block, f.spec.Seed + uint64(s.passes), f.size.Energy}
-		}))
+		f.addRandom(s)
 	}
 	return f.checkMemory(f.memoryAhead(s.Single))
 }

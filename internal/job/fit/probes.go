@@ -23,9 +23,13 @@ type drawProbes struct {
 	Seed  uint64
 	// Energy is the trace of C.
 	Energy float64
+	// Start is the number of Gaussian vectors to put before the scouts.
+	Start int
 }
 
-func (r drawProbes) Cost(task.Shape) task.Cost { return r.blockCost(krylov.Scouts + krylov.Probes) }
+func (r drawProbes) count() int { return r.Start + krylov.Scouts + krylov.Probes }
+
+func (r drawProbes) Cost(task.Shape) task.Cost { return r.blockCost(r.count()) }
 
 func (r drawProbes) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	t := &tall{Attempt: a, layout: r.layout}
@@ -36,7 +40,7 @@ func (r drawProbes) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	vectors := linalg.TakePacked[float32](a.Arena, len(energies), krylov.Scouts+krylov.Probes)
+	vectors := linalg.TakePacked[float32](a.Arena, len(energies), r.count())
 	fillRandom(vectors, r.Width, rand.New(rand.NewPCG(r.Seed, uint64(1+r.Block))))
 	faint := faintShare * r.Energy / float64(r.Width)
 	for i, energy := range energies {
@@ -45,7 +49,7 @@ func (r drawProbes) Run(ctx context.Context, a *task.Attempt) (any, error) {
 			weight = float32(math.Sqrt(faint / (faint + energy)))
 		}
 		for j := range krylov.Scouts {
-			vectors.Row(i)[j] *= weight
+			vectors.Row(i)[r.Start+j] *= weight
 		}
 	}
 	err = saveVectors(ctx, t, pieceVectors, r.Block, krylov.Piece[float32]{Matrix: vectors})
