@@ -143,13 +143,13 @@ func TestConsumedResultsDoNotPileUp(t *testing.T) {
 }
 
 // checkOrthogonalRows fits rows of the given energies, which are therefore the eigenvalues. Each
-// of the first has one column to itself, and the light ones share out 9,000 more.
+// of the first has one column to itself, and the light ones share out 9,000 more, if there are any.
 func checkOrthogonalRows(t *testing.T, rank int, heavy, light []float64) {
 	var lines strings.Builder
 	for i, energy := range heavy {
 		fmt.Fprintf(&lines, "%d,%d,%.17g\n", i, i, math.Sqrt(energy))
 	}
-	for j := range 9000 {
+	for j := range 9000 * min(len(light), 1) {
 		row := j % len(light)
 		fmt.Fprintf(&lines, "%d,%d,%.17g\n", len(heavy)+row, len(heavy)+j, math.Sqrt(light[row]*float64(len(light))/9000))
 	}
@@ -175,6 +175,7 @@ func TestComponentsThatTheStartMissesAreFound(t *testing.T) {
 		"one that barely leads":   {10, slices.Concat(falling, rest), []float64{1.01}},
 		"one that leads a little": {10, slices.Concat(falling, rest), []float64{1.04}},
 		"many copies, light":      {49, slices.Concat(falling[:9], rest), ones},
+		"copies, all sketched":    {20, slices.Concat(ones[:20], rest[:600]), nil},
 		"many copies, heavy":      {80, slices.Concat(ones, ones, rest), []float64{0.01}},
 	} {
 		t.Run(name, func(t *testing.T) {

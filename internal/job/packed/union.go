@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -197,7 +196,7 @@ func (o Order) describe(out *task.Writer, m *moments.Moments) (float64, error) {
 	if Blocks(len(offsets)).Wide() {
 		o.Heavy = o.WideHeavy
 	}
-	err := cmp.Or(task.SaveArray(out, sectionHeavy, heaviest(energies, o.Heavy)),
+	err := cmp.Or(task.SaveArray(out, sectionHeavy, batch.Heaviest(energies, o.Heavy)),
 		task.SaveArray(out, sectionShifted, shifted), task.SaveArray(out, sectionShiftedMeans, means))
 	for blocks, block := Blocks(len(offsets)), 0; block < blocks.Count(); block++ {
 		from, to := blocks.Range(block)
@@ -223,27 +222,4 @@ func Energies(ctx context.Context, columns *task.Result, block int) ([]float64, 
 // Heavy returns the columns with the most energy, rising.
 func Heavy(ctx context.Context, columns *task.Result) ([]int32, error) {
 	return task.LoadArray[int32](ctx, columns, sectionHeavy)
-}
-
-// heaviest returns the places of about the count largest energies, rising. It ranks them by
-// their leading bits, which is close enough and takes no sorting.
-func heaviest(energies []float64, count int) (places []int32) {
-	const shift = 64 - 18
-	counts := make([]int, 1<<(64-shift))
-	rank := func(energy float64) int { return int(math.Float64bits(math.Abs(energy)) >> shift) }
-	for _, energy := range energies {
-		counts[rank(energy)]++
-	}
-	least := len(counts) - 1
-	for ; least > 0 && counts[least] < count; least-- {
-		count -= counts[least]
-	}
-	for j, energy := range energies {
-		if r := rank(energy); r > least || r == least && count > 0 {
-			if places = append(places, int32(j)); r == least {
-				count--
-			}
-		}
-	}
-	return places
 }

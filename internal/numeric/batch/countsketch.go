@@ -16,12 +16,19 @@ type cell struct {
 	weight float32
 }
 
-// NewCountSketch draws a CountSketch of the given shape.
-func NewCountSketch(rows, cols int, random *rand.Rand) CountSketch {
-	cells, counts := make(CountSketch, rows), make([]float64, cols)
+// NewCountSketch draws a CountSketch for a matrix whose columns have the given energies. The
+// heaviest get a bucket each. Two of them in one bucket could pass for a single component,
+// and if their variances are about equal, no later product would tell them apart.
+func NewCountSketch(energies []float64, buckets int, random *rand.Rand) CountSketch {
+	cells, counts := make(CountSketch, len(energies)), make([]float64, buckets)
 	for j := range cells {
-		cells[j] = cell{random.Int32N(int32(cols)), float32(2*random.IntN(2) - 1)}
-		counts[cells[j].bucket]++
+		cells[j] = cell{random.Int32N(int32(buckets)), float32(2*random.IntN(2) - 1)}
+	}
+	for bucket, j := range Heaviest(energies, buckets) {
+		cells[j].bucket = int32(bucket)
+	}
+	for _, c := range cells {
+		counts[c.bucket]++
 	}
 	for j, c := range cells {
 		cells[j].weight /= float32(math.Sqrt(counts[c.bucket]))

@@ -66,7 +66,7 @@ func TestSparseRowsSurviveCodingAndItsEnd(t *testing.T) {
 func checkProducts(t *testing.T, b *Batch, a *mat.Dense) {
 	t.Helper()
 	b.Prepare(true)
-	cells := NewCountSketch(b.Cols, 9, mattest.Random(2))
+	cells := NewCountSketch(b.Energies(), 9, mattest.Random(2))
 	narrow, x := linalg.New[float32](b.Cols, 9), linalg.New[float64](b.Cols, 9)
 	cells.Fill(narrow)
 	linalg.Copy(x, narrow)

@@ -18,7 +18,7 @@ func krylov[T linalg.Float](c *compressor, b *batch.Batch, a *batch.Operator[T],
 	defer linalg.Free(c.arena, left.Data)
 	defer linalg.Free(c.arena, right.Data)
 	if start == CountSketch {
-		a.MulCountSketch(left, batch.NewCountSketch(b.Cols, width, c.random))
+		a.MulCountSketch(left, batch.NewCountSketch(b.Energies(), width, c.random))
 	} else {
 		factor.FillGaussian(right, c.random)
 		a.Mul(left, right)

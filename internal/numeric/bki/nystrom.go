@@ -51,7 +51,7 @@ func (s scatter) mul(dst, x linalg.Matrix[float32], cells batch.CountSketch) {
 func (c *compressor) onColumnSide(b *batch.Batch, a *batch.Operator[float32]) (compressed, bool, error) {
 	g := newScatter(c.arena, b, a, c.options.BlockSize())
 	defer linalg.Free(c.arena, g.scores.Data)
-	svd, err := c.nystrom(g, b.Cols)
+	svd, err := c.nystrom(g, b)
 	if err == nil && !c.options.Rough && (c.options.Iterations == 0 || svd.Square(c.options.SketchSize-1) < tidyRange*svd.Square(0)) {
 		rough := svd.Truncate(c.arena, c.options.BlockSize())
 		svd.Free(c.arena)
@@ -66,13 +66,13 @@ func (c *compressor) onColumnSide(b *batch.Batch, a *batch.Operator[float32]) (c
 	return finish(c, b, svd, func(dst, x linalg.Matrix[float32]) { g.mul(dst, x, nil) }), true, nil
 }
 
-// nystrom runs the iteration in d dimensions.
-func (c *compressor) nystrom(g scatter, d int) (*factor.SVD[float32], error) {
-	s := newSpace(c.arena, d, c.options.BlockSize(), c.options.Iterations+1)
+// nystrom runs the iteration on the side of the batch's columns.
+func (c *compressor) nystrom(g scatter, b *batch.Batch) (*factor.SVD[float32], error) {
+	s := newSpace(c.arena, b.Cols, c.options.BlockSize(), c.options.Iterations+1)
 	defer linalg.Free(c.arena, s.basis.Data)
 	var cells batch.CountSketch
 	if c.options.Projection == CountSketch {
-		cells = batch.NewCountSketch(d, s.width, c.random)
+		cells = batch.NewCountSketch(b.Energies(), s.width, c.random)
 		cells.Fill(s.block(s.basis, 0))
 		s.first = batch.Sparse[float32](cells, s.width)
 	} else {
