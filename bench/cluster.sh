@@ -1,6 +1,7 @@
 #!/bin/sh
 # cluster.sh RATINGS: times the local engine on two cores against one and two
 # workers of one core, in turns, and then measures the coordinator's cost per task.
+# It also times one-core runs alone and two at once, which shows what the machine allows.
 # It needs Linux, curl and "make build".
 set -eu
 input=$(realpath "$1")
@@ -27,13 +28,22 @@ on() {
 	pids=$steady
 }
 
+# paired INPUT --out MODEL: runs the job on each core at the same time.
+paired() {
+	taskset -c 1 bin/coordinator run "$1" --out "$3.other" --quiet &
+	taskset -c 0 bin/coordinator run "$@"
+	wait $!
+}
+
 # A virtual machine's cores can differ in speed, so the lone worker gets each in turn.
-echo '   local  core 0  core 1    both  (ms)'
+echo '   local  core 0  core 1    both   alone  paired  (ms)'
 for _ in $(seq "${TURNS:-5}"); do
 	timed taskset -c 0,1 bin/coordinator run
 	on 0
 	on 1
 	on 0 1
+	timed taskset -c 0 bin/coordinator run
+	timed paired
 	echo
 done
 

@@ -14,6 +14,10 @@ const (
 	poorSketch = 2
 	// manyCopies is fewer than the independent random vectors behind any start.
 	manyCopies = 16
+	// The spectrum is flat if its ℓth value is flatShare of the kth. A start that then converges
+	// within fewPasses has not searched the plateau, and may just have lain in a part of it.
+	flatShare = 0.97
+	fewPasses = 10
 )
 
 // converge runs passes until the solver is done. A start that is no sketch of the whole
@@ -30,7 +34,7 @@ func (f *fit) converge(ctx context.Context, s *solver) error {
 				return err
 			}
 			steep = s.sketching && !retaken && s.Single && !s.goal.SuitsSingle(s.now.Spread)
-			s.lacksCopies = s.sketching && !random && mayLackCopies(s.now.Values[:s.now.Rank], f.spec.Accuracy)
+			s.lacksCopies = s.sketching && !random && (mayLackCopies(s.now.Values[:s.now.Rank], f.spec.Accuracy) || f.hasty(s))
 			repeated = s.lacksCopies && f.spec.Refine == nil && 2*s.passes <= f.spec.MaxPasses
 		}
 		poor := s.sketching && !retaken && f.spec.Refine == nil && s.passes < f.spec.MaxPasses &&
@@ -48,13 +52,21 @@ func (f *fit) converge(ctx context.Context, s *solver) error {
 	}
 }
 
+// hasty reports whether the solver has converged too soon for a flat spectrum.
+func (f *fit) hasty(s *solver) bool {
+	values := s.now.Values
+	last := values[s.now.Rank-1]
+	return f.spec.Converges() && s.now.Done && s.passes <= fewPasses && s.passes < f.spec.MaxPasses &&
+		len(values) == s.goal.Size && last > krylov.NullShare*values[0] && values[len(values)-1] > flatShare*last
+}
+
 // mayLackCopies reports whether falling values hold many copies of one, and lower values after them.
 // A Krylov space has no more copies of an eigenvalue than it had random vectors to begin with,
 // so the lower values may stand in for copies that it can never find.
 func mayLackCopies(values []float64, accuracy float64) bool {
 	for end := manyCopies; end < len(values); end++ {
 		last := values[end-1]
-		if spread := values[end-manyCopies] - last; spread < min(accuracy*last, last-values[end]) && values[len(values)-1] < (1-accuracy)*last {
+		if spread := values[end-manyCopies] - last; spread < min(accuracy*last, last-values[end]) && values[len(values)-1] < (1-accuracy)*last && last > krylov.NullShare*values[0] {
 			return true
 		}
 	}

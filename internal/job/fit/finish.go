@@ -118,7 +118,7 @@ func (f *fit) remark(summary *job.Summary, s *solver) error {
 			english.Plural(s.passes, "pass", "passes"), doubtful, 100*floats.Max(s.now.Errors))
 	}
 	if s.lacksCopies {
-		summary.Warn("many variances are equal, and some more of them may have been missed; leave out --refine, or raise --max-passes")
+		summary.Warn("many variances are about equal, and some more of them may have been missed; leave out --refine, or raise --max-passes")
 	}
 	if doubtful := above(s.now.Residuals, f.spec.Tolerance); f.spec.Tolerance > 0 && doubtful != "" {
 		summary.Warn("after %s the residuals of %s are above --tolerance, by up to %.2g; raise --max-passes",

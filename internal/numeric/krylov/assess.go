@@ -9,17 +9,19 @@ import (
 )
 
 const (
-	// nullShare is the share of the largest eigenvalue that stands in for a smaller one in a
+	// NullShare is the share of the largest eigenvalue that stands in for a smaller one in a
 	// relative error. Such a variance is 0 for any purpose, and its digits are rounding.
-	nullShare = 1e-8
+	NullShare = 1e-8
 	// mostAmplified limits by what factor an error is taken to exceed what one product gains.
 	mostAmplified = 30
 	// caution is the factor by which the estimates allow for their rough assumptions.
 	caution = 2
 	// settledShare is the part of the target below which a pair needs no more work.
 	settledShare = 0.5
-	// mostRivals is the most unwanted pairs that a pass follows up.
-	mostRivals = 4
+	// mostRivals is the most unwanted pairs that a pass follows up, and rivalPasses how long it
+	// does so. A true rival has arrived by then, whereas a plateau brings forth new ones for ever.
+	mostRivals  = 4
+	rivalPasses = 8
 )
 
 // rounding returns the relative error that products leave in an eigenvalue.
@@ -53,7 +55,7 @@ func (s *State) assess(pairs *ritz, found estimates) (_ Report, rivals matrix) {
 	if g.Share > 0 && g.Energy > 0 {
 		wanted, _ = spectral.RankFor(floats.ScaleTo(make([]float64, wanted), 1/g.Energy, values[:wanted]), g.Share)
 	}
-	floor, rest := max(nullShare*values[0], 0x1p-1000), values[(wanted+len(values)-1)/2]
+	floor, rest := max(NullShare*values[0], 0x1p-1000), values[(wanted+len(values)-1)/2]
 	if len(pairs.values) == g.Width {
 		rest = 0
 	}
@@ -70,8 +72,7 @@ func (s *State) assess(pairs *ritz, found estimates) (_ Report, rivals matrix) {
 	if rate := s.rate(gain, floats.Sum(gaps)); rate < 1 {
 		ahead = min(caution*rate/(1-rate), ahead)
 	}
-	most := min(caution*slowest, mostAmplified)
-	usual := most
+	usual := caution * slowest
 	if restarted := s.Shifts[0] > 0; !restarted {
 		// Gains that fall fast show the residuals to lie well below μ, unless a value is
 		// very near it. After a restart they fall by fits.
@@ -84,14 +85,14 @@ func (s *State) assess(pairs *ritz, found estimates) (_ Report, rivals matrix) {
 		estimate := gap * min(caution*max(amplified, 1), mostAmplified)
 		if s.Passes > 1 {
 			// A large gain says little of a value that has a small gap and stands well clear of the rest.
-			plausible := gap * min(1+caution*mostAmplified*amplified/4, caution*mostAmplified)
-			estimate = max(gap*min(max(amplified, 1), max(usual, amplified/2-1), most), min(gains[i]*ahead, plausible))
+			plausible := gap * min(1+caution*mostAmplified*amplified/4, caution*max(mostAmplified, slowest))
+			estimate = max(gap*min(max(amplified, 1), max(usual, amplified/2-1), mostAmplified), min(gains[i]*ahead, plausible))
 		}
 		report.Errors[i] = min(estimate+g.rounding(max(values[0], floor), size), 1)
 		report.Residuals[i] = math.Sqrt(pairs.square(i)) / size
 	}
 	last := wanted - 1
-	for j := wanted; j < len(values); j++ {
+	for j := wanted; j < len(values) && s.Passes <= rivalPasses; j++ {
 		// One more product will lift it about as much as the last did.
 		lead := (values[j] + found.lifts[j] - values[last]) / max(values[last], floor)
 		if report.Errors[last] = max(report.Errors[last], min(lead, 1)); lead > settledShare*g.Accuracy && s.Passes > 1 && rivals.Cols < mostRivals {

@@ -47,7 +47,7 @@ func Solve(ctx context.Context, c linalg.Matrix[float64], goal Goal, rounded boo
 	}, delta, 2, random)
 	if goal.Single = rounded; rounded {
 		for i := range found.Report.Errors {
-			found.Report.Errors[i] += goal.rounding(values[0], max(values[i], nullShare*values[0]))
+			found.Report.Errors[i] += goal.rounding(values[0], max(values[i], NullShare*values[0]))
 		}
 	}
 	found.Bound += 16 * goal.epsilon() * values[0]
