@@ -16,12 +16,9 @@ import (
 	"github.com/bkifd/bkifd/internal/store"
 )
 
-// censusLimit bounds the IDs and labels that a census remembers. Past it the bounds stay true
-// but grow loose. Once a sample is partial they are loose anyway, and partialIDs will do.
-const (
-	censusLimit = 1 << 19
-	partialIDs  = 1 << 12
-)
+// censusLimit bounds the IDs and labels that a census remembers. Past it the
+// bounds stay true but grow loose.
+const censusLimit = 1 << 19
 
 // census bounds the shape of the matrix, from what sources declare and by decoding
 // the samples of text.
@@ -97,7 +94,7 @@ func (c *census) addBlock(block *Block, _ int64) error {
 		switch {
 		case !c.plan.Layout.Keyed():
 			c.rows++
-		case len(c.ids) < partialIDs || !c.partial && len(c.ids) < censusLimit:
+		case len(c.ids) < censusLimit:
 			c.ids[string(block.ID(i))] = true
 		default:
 			c.unseen++
