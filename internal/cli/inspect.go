@@ -13,6 +13,7 @@ import (
 	"github.com/bkifd/bkifd/internal/model"
 	"github.com/bkifd/bkifd/internal/model/inspect"
 	"github.com/bkifd/bkifd/internal/store"
+	"github.com/bkifd/bkifd/internal/task"
 )
 
 func inspectCommand() *cobra.Command {
@@ -115,8 +116,8 @@ func (in *inspector) open(ctx context.Context, url string) (m, old *model.File, 
 		need += old.Memory() + 20*int64(m.Width+old.Width) + min(model.WindowMemory, 2*(m.Loadings.Bytes()+old.Loadings.Bytes()))
 	}
 	if limit := machine.Confine(in.memory); need > limit {
-		return nil, nil, fmt.Errorf("reading the columns of %s needs %s of memory, and has %s; give it --memory %dMiB",
-			url, humanize.IBytes(uint64(need)), humanize.IBytes(uint64(limit)), need>>20+1)
+		return nil, nil, fmt.Errorf("reading the columns of %s needs %s of memory, and has %s; give it %s",
+			url, humanize.IBytes(uint64(need)), humanize.IBytes(uint64(limit)), task.MemoryFlag(need))
 	}
 	if err = m.ReadRest(ctx); err == nil && old != nil {
 		err = old.ReadRest(ctx)

@@ -75,7 +75,7 @@ func detect(ctx context.Context, st store.Store, objects []store.Object, opts Op
 	}
 	d := &Dataset{Layout: plan.Layout, Columns: plan.Columns, Sources: sources, Notices: plan.Notices, Suspects: plan.Suspects}
 	if d.RowLimit, d.WidthHint = counts.totals(); d.RowLimit == 0 {
-		return nil, noRows(objects)
+		return nil, fmt.Errorf("%w, read as %s; bkifd needs rows of numbers, or one line for each row ID, column and value", noRows(objects), d.Layout.Description)
 	}
 	if opts.Transpose {
 		err = d.transpose(ctx, st, counts.leastRows(), !counts.partial || d.Layout.Width > 0)
