@@ -43,6 +43,7 @@ func NormBound[T linalg.Float](n int, apply func(dst, x linalg.Matrix[T]), least
 		}
 		beta = normalise(next, columnDots(next, next), floor)
 		runs.Alpha, runs.Beta = append(runs.Alpha, alpha[:]), append(runs.Beta, slices.Clone(beta[:]))
+		runs.Crowding = Crowding(gram(true, next), 100*Probes*Epsilon[T]())
 		if bound := runs.Bound(); bound <= slack*max(least, runs.Ritz()) || len(runs.Alpha) == maxSteps {
 			return bound
 		}

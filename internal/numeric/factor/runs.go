@@ -3,6 +3,8 @@ package factor
 import (
 	"math"
 	"slices"
+
+	"github.com/bkifd/bkifd/internal/numeric/linalg"
 )
 
 // FailureProbability bounds the chance that one bound on a norm is wrong.
@@ -26,6 +28,15 @@ type Runs struct {
 	// Crowding, unless it is 0, bounds the sum of (uᵀq)² for any unit u. It is the largest
 	// eigenvalue of the Gram matrix of the last q, and near 1 if they point different ways.
 	Crowding float64
+}
+
+// Crowding returns a Runs' Crowding, given the Gram matrix and a bound on its rounding error.
+func Crowding(gram linalg.Matrix[float64], rounding float64) float64 {
+	values, _, err := TopEigen(gram, 1)
+	if err != nil {
+		return 0
+	}
+	return max(values[0], 0) + rounding
 }
 
 // Bound returns an upper bound on the norm, which is false with FailureProbability.

@@ -106,17 +106,22 @@ func (s *State) assess(pairs *ritz, found estimates) (_ Report, rivals matrix) {
 }
 
 // rate returns the share of a pass's gain that the next is expected to gain, given the sums of the
-// latest gains and gaps. After two passes there is only one gain, but the gaps fall as the gains do.
-func (s *State) rate(gain, gap float64) float64 {
-	before, now := s.Gains[0], gain
-	if s.Passes == 2 {
-		before, now = s.Gap, gap
+// latest gains and gaps. The gaps fall as the gains do, and stand in while those are too few to go by.
+func (s *State) rate(gain, gap float64) (rate float64) {
+	share := func(now, before float64) float64 {
+		if now >= before {
+			return 1
+		}
+		return now / before
 	}
-	switch {
-	case now >= before:
-		return 1
-	case s.Gains[1] > gain: // a restart slows every other pass
-		return max(now/before, math.Sqrt(gain/s.Gains[1]))
+	if s.Passes <= 3 {
+		rate = share(gap, s.Gap)
 	}
-	return now / before
+	if s.Passes >= 3 {
+		rate = max(rate, share(gain, s.Gains[0]))
+	}
+	if s.Gains[1] > gain { // a restart slows every other pass
+		rate = max(rate, math.Sqrt(gain/s.Gains[1]))
+	}
+	return rate
 }

@@ -88,11 +88,7 @@ func (s *State) probe(values []float64) (sketch, probes matrix, err error) {
 		lengths[j] = max(math.Sqrt(max(at(squares, j, j), 0)+noise), 0x1p-500)
 		beta[j], blur = lengths[j]*scale(k.Current+j), blur+noise/lengths[j]/lengths[j]
 	}
-	crowding, _, err := factor.TopEigen(build(Probes, Probes, func(i, j int) float64 { return at(squares, i, j) / lengths[i] / lengths[j] }), 1)
-	if err != nil {
-		return sketch, matrix{}, err
-	}
-	k.Runs.Crowding = max(crowding[0], 0) + blur
+	k.Runs.Crowding = factor.Crowding(build(Probes, Probes, func(i, j int) float64 { return at(squares, i, j) / lengths[i] / lengths[j] }), blur)
 	k.Runs.Alpha, k.Runs.Beta = append(slices.Clip(k.Runs.Alpha), alpha), append(slices.Clip(k.Runs.Beta), beta)
 	k.Previous = k.Current
 

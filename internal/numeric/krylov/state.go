@@ -176,7 +176,7 @@ func (s *State) expand(pairs *ritz, report Report, mixtures matrix, probes int, 
 		}
 	}
 	others := mixtures.Cols + probes
-	count := roundUp(max(len(active)+wanted/5+1+others, 2*lanes)) - others
+	count := roundUp(len(active)+max(wanted/8, lanes/2)+others) - others
 	for i := wanted; i < len(pairs.values) && len(active) < count; i++ {
 		active = append(active, i)
 	}
