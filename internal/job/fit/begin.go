@@ -2,12 +2,14 @@ package fit
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/bkifd/bkifd/internal/job"
 	"github.com/bkifd/bkifd/internal/job/packed"
 	"github.com/bkifd/bkifd/internal/job/rows"
 	"github.com/bkifd/bkifd/internal/numeric/bki"
+	"github.com/bkifd/bkifd/internal/numeric/krylov"
 	"github.com/bkifd/bkifd/internal/task"
 )
 
@@ -34,6 +36,15 @@ func (f *fit) denseOptions() bki.Options {
 	return options
 }
 
+// denseStart spares the first pass over dense input the vectors far beyond the rank, on the same grounds.
+func (f *fit) denseStart() int {
+	if !f.spec.Converges() {
+		return 0
+	}
+	_, block := krylov.Goal{Rank: f.rank().Count, Width: math.MaxInt}.Counts()
+	return block
+}
+
 // beginDense reads dense input, and returns where that leaves the solver.
 func (f *fit) beginDense(ctx context.Context) (*solver, error) {
 	options, width := f.denseOptions(), len(f.Plan.Dataset.Columns)
@@ -41,7 +52,7 @@ func (f *fit) beginDense(ctx context.Context) (*solver, error) {
 		leaves = f.Each(shards, func(source rows.Source) task.Recipe {
 			return sketchShard{Rows: &source, Options: options, Keep: f.passesFollow() && !source.ReadsQuickly()}
 		})
-		return leaves, []task.Ref{f.addStart(shards, leaves, start{})}
+		return leaves, []task.Ref{f.addStart(shards, leaves, start{Most: f.denseStart()})}
 	}
 	stage := job.Stage{Name: "sketch", Share: 0.4}
 	if f.spec.Refine != nil || width < options.SketchSize || width > scatterWidth {
@@ -156,7 +167,7 @@ func (f *fit) startCold(ctx context.Context) (*solver, error) {
 		first = f.addStart(f.shards, leaves, from)
 	} else {
 		f.Shared, from.Heavy, from.Top.width = false, true, int64(heavy)
-		options = options.ForStart()
+		options, from.Most = options.ForStart(), krylov.ProbedCount(options.SketchSize, heavy)
 		leaves := make([]task.Ref, len(f.tiles))
 		for i, tile := range f.tiles {
 			leaves[i] = f.Add(sketchHeavy{tile, options, heavy})

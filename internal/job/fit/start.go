@@ -56,6 +56,8 @@ type start struct {
 	Columns task.Ref
 	Size    size
 	Heavy   bool
+	// Most, unless it is 0, limits the vectors for the first pass.
+	Most int
 }
 
 // estimateMemory covers turning a sketch into count vectors.
@@ -103,10 +105,13 @@ func (r start) Run(ctx context.Context, a *task.Attempt) (any, error) {
 	}
 	b := factor.FromDense(s.B, s.Width())
 	if r.Heavy {
-		b, e.Vectors = linalg.New[float64](0, s.Width()), e.Vectors.View(0, min(e.Vectors.Rows, krylov.ProbedCount(s.Size, s.Width())), 0, s.Width())
+		b = linalg.New[float64](0, s.Width())
 	} else {
 		now.Exact, now.Done = e.Exact, e.Exact || !r.Top.Guided
 		now.Sketch = &sketchTotals{Squares: spectral.RowSquares(b), Shrinkage: s.Shrinkage, Residual: s.Residual, Batches: s.Batches}
+	}
+	if r.Most > 0 {
+		e.Vectors = e.Vectors.View(0, min(e.Vectors.Rows, r.Most), 0, s.Width())
 	}
 	return saveStart(ctx, &t, now, columns, e.Vectors, b)
 }
