@@ -12,7 +12,7 @@ import (
 const (
 	// version goes into every key. Raise it when a task's result changes its
 	// meaning, so that results of the old kind are not reused.
-	version = 3
+	version = 4
 	// leastWeight stands in for the input of a task that reads little.
 	leastWeight = 1 << 20
 )

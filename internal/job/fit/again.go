@@ -66,7 +66,8 @@ func (f *fit) hasty(s *solver) bool {
 func mayLackCopies(values []float64, accuracy float64) bool {
 	for end := manyCopies; end < len(values); end++ {
 		last := values[end-1]
-		if spread := values[end-manyCopies] - last; spread < min(accuracy*last, last-values[end]) && values[len(values)-1] < (1-accuracy)*last && last > krylov.NullShare*values[0] {
+		spread, matters := values[end-manyCopies]-last, last > max(values[len(values)-1]/(1-accuracy), krylov.NullShare*values[0])
+		if matters && spread < min(accuracy*last, last-values[end]) {
 			return true
 		}
 	}
