@@ -151,7 +151,7 @@ func TestStandardInputIsReadLikeAFile(t *testing.T) {
 	}
 	piped("a,b\n1,2\n3,4\n5,x\n").Expect(t, 1, "standard input", "line 4")
 	data, _ := os.ReadFile(input)
-	piped(string(data)).Expect(t, 0, "passes after the sketch")
+	piped(string(data)).Expect(t, 0, "after the sketch")
 
 	spec := jobtest.Spec(t, input)
 	spec.Rank = 4

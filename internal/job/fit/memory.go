@@ -28,9 +28,12 @@ type counts struct {
 }
 
 func vectorCounts(g krylov.Goal) counts {
-	first, block := g.MostAtOnce()
-	// After a restart a task holds what was kept, with its residuals, and the same for the next vectors.
-	return counts{first: max(first, block), basis: first + 5*block, held: 3 * (first + block)}
+	first, block := g.Counts()
+	probedFirst, probedBlock := g.MostAtOnce()
+	// After a restart, which waits for the probes to end, a task holds what was kept and the next
+	// vectors, the images of both, and one more piece.
+	held := max(3*first+5*block, 3*probedFirst)
+	return counts{first: max(probedFirst, probedBlock), basis: probedFirst + 5*probedBlock, held: held}
 }
 
 func solveMemory(c counts) int64 { return 20 * 8 * int64(c.basis) * int64(c.basis) }
